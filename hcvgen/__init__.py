@@ -1,0 +1,35 @@
+"""hcvgen: from a compartmental model, written once, to its mathematics and compiled solvers.
+
+The public names load on first use, so that running a generated module never imports sympy.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from hcvgen.errors import HcvgenError, InputError, SolverError
+
+if TYPE_CHECKING:
+    from hcvgen.builder import build
+    from hcvgen.spec.loading import load
+    from hcvgen.spec.model import Model
+    from hcvgen.spec.symbols import t
+
+__version__ = "0.1.0"
+__all__ = ["HcvgenError", "InputError", "Model", "SolverError", "build", "load", "t"]
+
+_HOMES = {
+    "Model": "hcvgen.spec.model",
+    "build": "hcvgen.builder",
+    "load": "hcvgen.spec.loading",
+    "t": "hcvgen.spec.symbols",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'hcvgen' has no attribute {name!r}")
+    return getattr(import_module(_HOMES[name]), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,153 @@
+"""Derivatives that go through named definitions and stay usable at kinks.
+
+sympy differentiates Max to Heaviside and then to DiracDelta, and walks a whole sum once per variable.
+Here a kink gives a Piecewise, a step gives zero, and one walk yields every partial derivative.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
+
+import sympy as sp
+
+# Named expressions, each using only those before it.
+Steps = tuple[tuple[sp.Symbol, sp.Expr], ...]
+Partials = dict[sp.Symbol, sp.Expr]
+
+_FLAT = (sp.Heaviside, sp.sign, sp.floor, sp.ceiling)
+
+
+def partials(expr: sp.Expr, variables: Collection[sp.Symbol]) -> Partials:
+    """The nonzero partial derivatives of `expr`, with every other symbol held fixed."""
+    if expr.is_Symbol:
+        return {expr: sp.S.One} if expr in variables else {}
+    if not expr.args or isinstance(expr, _FLAT):
+        return {}
+    if isinstance(expr, sp.Piecewise):
+        pieces = [(partials(piece.expr, variables), piece.cond) for piece in expr.args]
+        used = dict.fromkeys(symbol for inner, _ in pieces for symbol in inner)
+        return {v: sp.Piecewise(*((inner.get(v, 0), cond) for inner, cond in pieces)) for v in used}
+    terms = defaultdict(list)
+    for index, arg in enumerate(expr.args):
+        if inner := partials(arg, variables):
+            outer = _outer(expr, index)
+            for symbol, partial in inner.items():
+                terms[symbol].append(outer * partial)
+    return _summed(terms)
+
+
+def derivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
+    """One partial derivative."""
+    return partials(expr, {variable}).get(variable, sp.S.Zero)
+
+
+def _outer(expr: sp.Expr, index: int) -> sp.Expr:
+    """The derivative of a node with respect to one of its arguments."""
+    arg, before, after = expr.args[index], expr.args[:index], expr.args[index + 1 :]
+    if expr.is_Add:
+        return sp.S.One
+    if expr.is_Mul:
+        return sp.Mul(*before, *after)
+    if expr.is_Pow:
+        return expr.exp * expr.base ** (expr.exp - 1) if index == 0 else expr * sp.log(expr.base)
+    if isinstance(expr, sp.Abs):
+        return sp.sign(arg)
+    if isinstance(expr, sp.Mod):
+        return sp.S.One if index == 0 else -sp.floor(expr.args[0] / arg)
+    if isinstance(expr, sp.Min | sp.Max):  # at a tie, the first argument is the one that counts
+        beats, ties = (sp.Lt, sp.Le) if isinstance(expr, sp.Min) else (sp.Gt, sp.Ge)
+        chosen = sp.And(*(beats(arg, other) for other in before), *(ties(arg, other) for other in after))
+        return sp.Piecewise((1, chosen), (0, True))
+    return expr.fdiff(index + 1)
+
+
+def _summed(terms: Mapping[sp.Symbol, list[sp.Expr]]) -> Partials:
+    sums = {symbol: sp.Add(*parts) for symbol, parts in terms.items()}
+    return {symbol: total for symbol, total in sums.items() if total != 0}
+
+
+def varying(steps: Steps, variables: Iterable[sp.Symbol]) -> set[sp.Symbol]:
+    """The variables, and the steps that depend on them."""
+    reached = set(variables)
+    for symbol, expr in steps:
+        if not reached.isdisjoint(expr.free_symbols):
+            reached.add(symbol)
+    return reached
+
+
+def needed(steps: Steps, results: Iterable[sp.Basic]) -> Steps:
+    """The steps that the results use, directly or not."""
+    wanted: set[sp.Symbol] = set().union(*(result.free_symbols for result in results))
+    kept = []
+    for symbol, expr in reversed(steps):
+        if symbol in wanted:
+            kept.append((symbol, expr))
+            wanted |= expr.free_symbols
+    return tuple(reversed(kept))
+
+
+def written_out(expr: sp.Basic, steps: Steps) -> sp.Basic:
+    """`expr` with the steps substituted into it."""
+    values: Partials = {}
+    for symbol, step in steps:
+        values[symbol] = step.xreplace(values)
+    return expr.xreplace(values)
+
+
+def gradient(
+    expr: sp.Expr,
+    definitions: Steps,
+    variables: Sequence[sp.Symbol],
+    name: Callable[[sp.Symbol], sp.Symbol],
+    tidy: Callable[[sp.Expr], sp.Expr] = lambda expr: expr,
+) -> tuple[Steps, tuple[sp.Expr, ...]]:
+    """The total derivatives of one expression, by the chain rule run backwards through the definitions.
+
+    The derivative with respect to each definition becomes a step, called `name(definition)`. A shared sum
+    such as N therefore adds one term to each result, and the results are as large as the equations.
+    """
+    active = varying(definitions, variables)
+    terms = defaultdict(list, {symbol: [partial] for symbol, partial in partials(expr, active).items()})
+    steps = []
+    for symbol, definition in reversed(definitions):
+        outer = tidy(sp.Add(*terms.pop(symbol, ())))
+        if outer == 0:
+            continue
+        if not outer.is_Atom:
+            steps.append((name(symbol), outer))
+            outer = steps[-1][0]
+        for inner, partial in partials(definition, active).items():
+            terms[inner].append(outer * partial)
+    return tuple(steps), tuple(tidy(sp.Add(*terms[variable])) for variable in variables)
+
+
+def jacobian(
+    exprs: Sequence[sp.Expr],
+    definitions: Steps,
+    variables: Sequence[sp.Symbol],
+    name: Callable[[sp.Symbol, sp.Symbol], sp.Symbol] | None = None,
+) -> tuple[Steps, dict[tuple[int, int], sp.Expr]]:
+    """The nonzero total derivatives of several expressions, by row and column.
+
+    With `name`, the derivative of a definition becomes a step called `name(definition, variable)`;
+    without it, it is written in place and there are no steps.
+    """
+    active = varying(definitions, variables)
+    column = {variable: index for index, variable in enumerate(variables)}
+    known: dict[sp.Symbol, Partials] = {variable: {variable: sp.S.One} for variable in variables}
+    steps: dict[sp.Expr, sp.Symbol] = {}
+
+    def total(expr: sp.Expr) -> Partials:
+        terms = defaultdict(list)
+        for symbol, outer in partials(expr, active).items():
+            for variable, inner in known[symbol].items():
+                terms[variable].append(outer * inner)
+        return dict(sorted(_summed(terms).items(), key=lambda item: column[item[0]]))
+
+    for symbol, definition in needed(definitions, exprs):
+        known[symbol] = total(definition)
+        if name:
+            for variable, entry in known[symbol].items():
+                if not entry.is_Atom:
+                    known[symbol][variable] = steps.setdefault(entry, name(symbol, variable))
+    entries = {(row, column[v]): entry for row, expr in enumerate(exprs) for v, entry in total(expr).items()}
+    return tuple((symbol, expr) for expr, symbol in steps.items()), entries

@@ -1,0 +1,103 @@
+"""Where hcvgen finds specs and keeps its cache, and how it writes a file whole or not at all."""
+
+import hashlib
+import os
+import secrets
+from functools import cache
+from pathlib import Path
+
+from hcvgen.errors import InputError, suggest
+
+PACKAGE = Path(__file__).resolve().parent
+
+
+def bundled_folder() -> Path:
+    """The bundled specs: inside the package when installed, beside it in a checkout."""
+    installed = PACKAGE / "specs"
+    return installed if installed.is_dir() else PACKAGE.parent / "specs"
+
+
+def specs_in(folder: Path) -> list[Path]:
+    """The specs of a folder. A file whose name starts with an underscore is shared code, not a spec."""
+    return sorted(path for path in folder.glob("*.py") if not path.name.startswith(("_", ".")))
+
+
+def find_spec(spec: str | os.PathLike[str]) -> Path:
+    """The file meant by a path or by the name of a bundled spec."""
+    path = Path(spec).expanduser()
+    if path.is_file():
+        return path
+    bundled = {file.stem: file for file in specs_in(bundled_folder())}
+    if str(spec) in bundled:
+        return bundled[str(spec)]
+    if path.parts[:-1] == ("specs",) and path.stem in bundled and not path.parent.exists():
+        return bundled[path.stem]
+    if path.is_dir():
+        raise InputError(f"{spec} is a folder, not a spec", "Name one of the .py files in it.")
+    if path.suffix or len(path.parts) > 1:
+        nearby = [str(file) for file in specs_in(path.parent)]
+        raise InputError(f"there is no file {spec}", suggest(str(path), nearby) if nearby else "Check the path.")
+    nearby = [file.name for file in specs_in(Path())]
+    raise InputError(f"{spec} is neither a file nor a bundled spec", suggest(str(spec), [*bundled, *nearby]))
+
+
+def cache_folder() -> Path:
+    """The per-user cache of generated modules and machine code. Deleting it is always safe."""
+    if chosen := os.environ.get("HCVGEN_CACHE_DIR"):
+        return Path(chosen)
+    from platformdirs import user_cache_path
+
+    return user_cache_path("hcvgen")
+
+
+@cache
+def source_digest(*parts: str) -> str:
+    """A hash of the source of some of hcvgen's own packages, for cache keys."""
+    digest = hashlib.sha256()
+    for part in parts:
+        for path in sorted((PACKAGE / part).rglob("*.py")):
+            digest.update(path.read_bytes())
+    return digest.hexdigest()
+
+
+def replace_file(path: Path, content: bytes) -> None:
+    """Write beside the target and rename, so that no reader ever sees half a file."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
+    try:
+        draft.write_bytes(content)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def write_output(path: str | os.PathLike[str], content: str | bytes) -> Path:
+    """Write a file that a user asked for."""
+    target = Path(path)
+    data = content.encode() if isinstance(content, str) else content
+    try:
+        if target.exists() and not target.is_file():
+            target.write_bytes(data)  # a device or a pipe must not be replaced
+        else:
+            replace_file(target.resolve(), data)
+    except OSError as error:
+        raise InputError(f"cannot write {target} ({error.strerror})", "Choose another path.") from None
+    return target
+
+
+def store_cached(name: str, content: bytes) -> None:
+    """Keep an entry with its checksum. A cache that cannot be written only costs time."""
+    try:
+        replace_file(cache_folder() / name, hashlib.sha256(content).digest() + content)
+    except OSError:
+        return
+
+
+def fetch_cached(name: str) -> bytes | None:
+    """An entry of the cache, or None when it is missing or damaged."""
+    try:
+        stored = (cache_folder() / name).read_bytes()
+    except OSError:
+        return None
+    checksum, content = stored[:32], stored[32:]
+    return content if hashlib.sha256(content).digest() == checksum else None

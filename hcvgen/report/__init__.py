@@ -1,0 +1,1 @@
+"""What hcvgen shows to people: terminal text, LaTeX, Markdown and JSON."""

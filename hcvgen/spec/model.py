@@ -1,0 +1,249 @@
+"""The builder that a spec is written with. It checks each statement as it is made."""
+
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import sympy as sp
+
+from hcvgen.errors import InputError
+from hcvgen.spec.freezing import Draft, freeze
+from hcvgen.spec.paper import Paper
+from hcvgen.spec.symbols import Named, as_expr, as_number, caller, t
+from hcvgen.spec.system import (
+    Constraint,
+    Control,
+    Definition,
+    Economics,
+    Infection,
+    Objective,
+    Parameter,
+    Quantity,
+    State,
+    System,
+)
+
+_RELATIONS = {"<": "<=", "<=": "<=", ">": ">=", ">=": ">=", "==": "=="}
+
+
+class Model:
+    """A compartmental model, written as sympy equations."""
+
+    def __init__(self, name: str, time_unit: str | None = None) -> None:
+        if not isinstance(name, str) or not name.strip():
+            raise InputError(f"a model's name must be text, not {name!r}", 'Write Model("my_model").', caller())
+        self.name, self.time_unit = name, time_unit
+        self._draft = Draft(name, None if time_unit is None else str(time_unit), caller())
+
+    def __repr__(self) -> str:
+        return f"Model({self.name!r})"
+
+    def state(self, name: str, initial: Any, doc: str = "", latex: str | None = None) -> sp.Expr:
+        """A function of `t`. `initial` is a number or an expression in parameters."""
+        state = State(**self._named(name, doc, latex), initial=as_expr(initial, f"the initial value of {name}"))
+        return self._declare(sp.Function(name, real=True)(t), state)
+
+    def states(self, /, **initial: Any) -> tuple[sp.Expr, ...]:
+        """Several states at once, by their initial values."""
+        return tuple(self.state(name, value) for name, value in initial.items())
+
+    def parameter(
+        self,
+        name: str,
+        value: Any,
+        doc: str = "",
+        latex: str | None = None,
+        source: str = "",
+        assumed: bool = False,
+        range: tuple[float, float] | None = None,
+    ) -> sp.Symbol:
+        """A symbol with a default value. `assumed=True` marks a value that the paper does not give."""
+        named = self._named(name, doc, latex)
+        if range is not None:
+            low, high = (as_number(end, f"the range of {name}") for end in _pair(range, f"the range of {name}"))
+            if low > high:
+                raise InputError(f"the range of {name} is reversed", f"Write range=({high:g}, {low:g}).", caller())
+            range = (low, high)
+        number = as_number(value, f"the value of {name}")
+        parameter = Parameter(**named, value=number, source=str(source or ""), assumed=bool(assumed), range=range)
+        return self._declare(parameter.symbol, parameter)
+
+    def parameters(self, /, **values: Any) -> tuple[sp.Symbol, ...]:
+        """Several parameters at once, by their values."""
+        return tuple(self.parameter(name, value) for name, value in values.items())
+
+    def control(self, name: str, bounds: Any = (0, 1), doc: str = "", latex: str | None = None) -> sp.Expr:
+        """A function of `t` to optimise. A bound is a number, an expression in parameters, or None."""
+        named = self._named(name, doc, latex)
+        low, high = (None, None) if bounds is None else _pair(bounds, f"the bounds of {name}")
+        lower = None if low is None or low in (-math.inf, -sp.oo) else as_expr(low, f"the lower bound of {name}")
+        upper = None if high is None or high in (math.inf, sp.oo) else as_expr(high, f"the upper bound of {name}")
+        return self._declare(sp.Function(name, real=True)(t), Control(**named, lower=lower, upper=upper))
+
+    def define(self, name: str, expr: Any, doc: str = "", latex: str | None = None) -> sp.Expr:
+        """A named expression. Printed formulas and kernels keep the name; derivatives go through it."""
+        definition = Definition(**self._named(name, doc, latex), expr=as_expr(expr, f"the definition of {name}"))
+        return self._declare(Named(name, definition.expr), definition)
+
+    def equations(self, *equations: Any) -> None:
+        """One `Eq(x.diff(t), rhs)` per state. May be called more than once."""
+        for equation in equations:
+            if isinstance(equation, Iterable) and not isinstance(equation, str):
+                self.equations(*equation)
+                continue
+            if not isinstance(equation, sp.Eq):
+                slip = "== compares two expressions and gives" if isinstance(equation, bool) else "this is"
+                raise InputError(f"{slip} {equation!r}, not an equation", "Write Eq(x.diff(t), rhs).", caller())
+            left = equation.lhs
+            if not (isinstance(left, sp.Derivative) and left.variable_count == ((t, 1),)):
+                raise InputError(
+                    f"the left side {left} is not the first time derivative of a state",
+                    "Write Eq(x.diff(t), rhs); use model.define for an algebraic relation.",
+                    caller(),
+                )
+            state = self._state(left.expr, "the left side of an equation")
+            if state in self._draft.equations:
+                first = self._draft.equations[state][1]
+                raise InputError(f"{state} has two equations, the first at {first}", "Keep one.", caller())
+            self._draft.equations[state] = (as_expr(equation.rhs, f"the equation of {state}"), caller())
+
+    def infection(
+        self, infected: Iterable[Any], new: Mapping[Any, Any] | None = None, dfe: Mapping[Any, Any] | None = None
+    ) -> None:
+        """The infected states and the new infections entering them. `dfe` pins the disease-free state."""
+        self._once(self._draft.infection, "infection")
+        listed = infected if isinstance(infected, Iterable) and not isinstance(infected, str) else [infected]
+        states = tuple(self._state(state, "an infected state") for state in listed)
+        if not states or len(set(states)) < len(states):
+            raise InputError("`infected` is empty or repeats a state", "List each infected state once.", caller())
+        entering = None if new is None else self._by_state(new, "new")
+        for state in entering or ():
+            if state not in states:
+                raise InputError(
+                    f"new infections enter {state}, which is not infected", "Add it to `infected`.", caller()
+                )
+        pinned = self._by_state(dfe or {}, "dfe")
+        for state, value in pinned.items():
+            if state in states and not value.is_zero:
+                raise InputError(f"`dfe` puts {value} in the infected state {state}", "Leave it out.", caller())
+        self._draft.infection = Infection(states, entering, pinned, caller())
+
+    def horizon(self, T: Any) -> None:
+        """The final time: a number or an expression in parameters."""
+        self._draft.horizon = (as_expr(T, "the horizon"), caller())
+
+    def minimize(self, running: Any, terminal: Any = 0) -> None:
+        """Minimise the time integral of `running` plus `terminal` at the final time."""
+        self._objective(running, terminal, 1)
+
+    def maximize(self, running: Any, terminal: Any = 0) -> None:
+        """Maximise the time integral of `running` plus `terminal` at the final time."""
+        self._objective(running, terminal, -1)
+
+    def constrain(self, *relations: Any) -> None:
+        """Relations such as `I <= 0.1` that hold at all times."""
+        self._constrain("path", relations)
+
+    def constrain_final(self, *relations: Any) -> None:
+        """Relations such as `Eq(x, 1)` or `I <= 5` that hold at the final time."""
+        self._constrain("final", relations)
+
+    def constrain_total(self, expr: Any, at_most: Any = None, equal_to: Any = None, at_least: Any = None) -> None:
+        """Bound the time integral of `expr`: a budget, a stock of doses."""
+        limits = {"<=": at_most, "==": equal_to, ">=": at_least}
+        given = {relation: limit for relation, limit in limits.items() if limit is not None}
+        if not given or ("==" in given and len(given) > 1):
+            raise InputError("constrain_total needs one limit", "Give at_most=, at_least= or equal_to=.", caller())
+        for relation, limit in given.items():
+            total = Constraint("total", as_expr(expr, "a total"), relation, as_expr(limit, "a limit"), caller())
+            self._draft.constraints.append(total)
+
+    def strategy(self, name: str, /, **parameter_values: Any) -> None:
+        """A named scenario: the values in which it differs from the defaults."""
+        if str(name) in self._draft.strategies:
+            raise InputError(f"there are two strategies called {name}", "Rename one.", caller())
+        values = {key: as_number(value, f"{key} in strategy {name}") for key, value in parameter_values.items()}
+        self._draft.strategies[str(name)] = (values, caller())
+
+    def economics(self, cost: Any, effect: Any, discount: Any = 0, threshold: Any = None) -> None:
+        """Cost and effect per unit time, both discounted by `exp(-discount*t)`."""
+        self._once(self._draft.economics, "economics")
+        self._draft.economics = Economics(
+            as_expr(cost, "the cost"),
+            as_expr(effect, "the effect"),
+            as_expr(discount, "the discount rate"),
+            None if threshold is None else as_expr(threshold, "the threshold"),
+            caller(),
+        )
+
+    def adjoint(self, state: Any) -> sp.Expr:
+        """That state's adjoint variable, for use in claims."""
+        symbol = self._state(state, "the argument of model.adjoint")
+        variable = sp.Function(f"lambda_{symbol}", real=True, adjoint_of=symbol.name)(t)
+        self._draft.adjoints[variable] = symbol
+        return variable
+
+    def paper(self, citation: str) -> Paper:
+        """Start collecting the claims that a paper prints about this model."""
+        self._draft.papers.append(Paper(str(citation)))
+        return self._draft.papers[-1]
+
+    def freeze(self) -> System:
+        """Check the model as a whole and return its immutable form."""
+        return freeze(self._draft)
+
+    def _named(self, name: str, doc: str, latex: str | None) -> dict[str, Any]:
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"{name!r} is not a legal name", "Use letters, digits and underscores.", caller())
+        if name == t.name:
+            raise InputError("the name t is taken: it is time", "Choose another name.", caller())
+        if name in self._draft.places:
+            raise InputError(f"{name} is already declared at {self._draft.places[name]}", "Rename one.", caller())
+        return {"symbol": sp.Symbol(name, real=True), "doc": str(doc or ""), "latex": latex, "place": caller()}
+
+    def _declare(self, handle: sp.Expr, quantity: Quantity) -> sp.Expr:
+        self._draft.declared[handle] = quantity
+        self._draft.places[quantity.name] = quantity.place
+        return handle
+
+    def _state(self, handle: Any, what: str) -> sp.Symbol:
+        quantity = self._draft.declared.get(handle) if isinstance(handle, sp.Basic) else None
+        if not isinstance(quantity, State):
+            raise InputError(f"{what} must be a state, not {handle!r}", "Use what model.state returned.", caller())
+        return quantity.symbol
+
+    def _by_state(self, mapping: Mapping[Any, Any], what: str) -> dict[sp.Symbol, sp.Expr]:
+        if not isinstance(mapping, Mapping):
+            raise InputError(f"`{what}` must map states to expressions", f"Write {what}={{state: expr}}.", caller())
+        return {self._state(key, f"a key of `{what}`"): as_expr(expr, f"`{what}`") for key, expr in mapping.items()}
+
+    def _once(self, earlier: Infection | Objective | Economics | None, what: str) -> None:
+        if earlier is not None:
+            raise InputError(f"the {what} is already given at {earlier.place}", "Keep one.", caller())
+
+    def _objective(self, running: Any, terminal: Any, sense: int) -> None:
+        self._once(self._draft.objective, "objective")
+        self._draft.objective = Objective(
+            as_expr(running, "the running cost"), as_expr(terminal, "the terminal cost"), sense, caller()
+        )
+
+    def _constrain(self, kind: Literal["path", "final"], relations: Iterable[Any]) -> None:
+        for relation in relations:
+            if isinstance(relation, sp.And):
+                self._constrain(kind, relation.args)
+            elif isinstance(relation, sp.Rel) and relation.rel_op in _RELATIONS:
+                if relation.lhs.is_number:
+                    relation = relation.reversed
+                self._draft.constraints.append(
+                    Constraint(kind, relation.lhs, _RELATIONS[relation.rel_op], relation.rhs, caller())
+                )
+            else:
+                raise InputError(
+                    f"a constraint must be a relation, not {relation!r}", "Write a <= b, a >= b or Eq(a, b).", caller()
+                )
+
+
+def _pair(value: Any, what: str) -> tuple[Any, Any]:
+    if not isinstance(value, tuple | list) or len(value) != 2:
+        raise InputError(f"{what} must be a pair, not {value!r}", "Write (low, high).", caller())
+    return value[0], value[1]

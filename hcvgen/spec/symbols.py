@@ -1,0 +1,85 @@
+"""The sympy objects that a spec is written with, and checks on what a spec passes in."""
+
+import math
+import sys
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+import sympy as sp
+from sympy.core.symbol import Str
+
+from hcvgen.errors import InputError
+from hcvgen.files import PACKAGE
+
+t = sp.Symbol("t", real=True)
+
+
+class Named(sp.Expr):
+    """What `model.define` returns: it prints as its name, and derivatives go through it."""
+
+    is_commutative = True
+    is_number = False
+
+    def __new__(cls, name: str | Str, expr: sp.Expr) -> "Named":
+        return sp.Expr.__new__(cls, Str(str(name)), expr)
+
+    @property
+    def name(self) -> str:
+        return self.args[0].name
+
+    @property
+    def expr(self) -> sp.Expr:
+        return self.args[1]
+
+    def _eval_derivative(self, variable: sp.Symbol) -> sp.Expr:
+        return self.expr.diff(variable)
+
+    def _eval_is_real(self) -> bool:
+        return True
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.name
+
+    def _latex(self, printer: Any) -> str:
+        return printer._print(sp.Symbol(self.name))
+
+
+def caller() -> str:
+    """The file and line of the spec statement that is being run."""
+    frame = sys._getframe(1)
+    while frame.f_back and Path(frame.f_code.co_filename).parent == PACKAGE / "spec":
+        frame = frame.f_back
+    return f"{frame.f_code.co_filename}:{frame.f_lineno}"
+
+
+def exact(value: float) -> sp.Rational:
+    """The number that a float was typed as: 0.1 is 1/10, and 1/3 is 1/3."""
+    simple = Fraction(value).limit_denominator(10_000)
+    return sp.Rational(simple if float(simple) == value else Fraction(repr(value)))
+
+
+def as_expr(value: object, what: str) -> sp.Expr:
+    """A number or a sympy expression. Text is refused rather than evaluated."""
+    try:
+        expr = None if isinstance(value, bool) else sp.sympify(value, strict=True)
+    except sp.SympifyError:
+        expr = None
+    if not isinstance(expr, sp.Expr) or expr.is_Matrix:
+        remedy = "Write it without quotes." if isinstance(value, str) else "Use numbers and the model's symbols."
+        raise InputError(f"{what} must be a number or an expression, not {value!r}", remedy, caller())
+    if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
+        raise InputError(f"{what} is not finite: {expr}", "Look for NaN or a division by zero.", caller())
+    return expr
+
+
+def as_number(value: object, what: str) -> float:
+    """A finite real number."""
+    expr = as_expr(value, what)
+    if not expr.is_number:
+        raise InputError(
+            f"{what} must be a number, not {expr}", "Use model.define for a quantity computed from others.", caller()
+        )
+    if not expr.is_real or not math.isfinite(expr):
+        raise InputError(f"{what} must be a finite real number, not {expr}", "Correct the value.", caller())
+    return float(expr)

@@ -1,0 +1,210 @@
+"""The frozen, validated form of a model, which every later stage reads.
+
+Here states, controls, adjoints and definitions are plain real symbols, and every number is exact.
+"""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Literal
+
+import sympy as sp
+
+from hcvgen.errors import InputError, suggest
+from hcvgen.spec.paper import Publication
+from hcvgen.spec.symbols import exact, t
+
+
+@dataclass(frozen=True, kw_only=True)
+class Quantity:
+    """Anything that a model names. `place` is its file and line."""
+
+    symbol: sp.Symbol
+    doc: str = ""
+    latex: str | None = None
+    place: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.symbol.name
+
+
+@dataclass(frozen=True, kw_only=True)
+class State(Quantity):
+    initial: sp.Expr
+
+
+@dataclass(frozen=True, kw_only=True)
+class Parameter(Quantity):
+    value: float
+    source: str = ""
+    assumed: bool = False
+    range: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Control(Quantity):
+    """A bound of None is no bound. `level` is the constant value at which R0 with controls is reported."""
+
+    lower: sp.Expr | None
+    upper: sp.Expr | None
+    level: float = 0.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Definition(Quantity):
+    expr: sp.Expr
+
+
+@dataclass(frozen=True)
+class Infection:
+    """`new` is None when the spec leaves the new infections to be inferred; `dfe` holds the pinned states."""
+
+    infected: tuple[sp.Symbol, ...]
+    new: Mapping[sp.Symbol, sp.Expr] | None
+    dfe: Mapping[sp.Symbol, sp.Expr]
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Objective:
+    """`sense` is 1 to minimise and -1 to maximise."""
+
+    running: sp.Expr
+    terminal: sp.Expr
+    sense: int
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`expr <= limit`, `>=` or `==`: at all times, at the final time, or for the time integral of `expr`."""
+
+    kind: Literal["path", "final", "total"]
+    expr: sp.Expr
+    relation: str
+    limit: sp.Expr
+    place: str = ""
+
+    @property
+    def label(self) -> str:
+        left, right = (str(side.xreplace(_decimals(side))) for side in (self.expr, self.limit))
+        subject = {"path": left, "final": f"final {left}", "total": f"total {left}"}[self.kind]
+        return f"{subject} {self.relation} {right}"
+
+
+def _decimals(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
+    return {number: sp.Symbol(f"{float(number):g}") for number in expr.atoms(sp.Rational) if number.q > 1}
+
+
+@dataclass(frozen=True)
+class Economics:
+    cost: sp.Expr
+    effect: sp.Expr
+    discount: sp.Expr
+    threshold: sp.Expr | None
+    place: str = ""
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """A model. `rhs` and `adjoints` follow the order of `states`; a definition uses only earlier ones."""
+
+    name: str
+    time_unit: str | None
+    states: tuple[State, ...]
+    parameters: tuple[Parameter, ...]
+    controls: tuple[Control, ...]
+    definitions: tuple[Definition, ...]
+    rhs: tuple[sp.Expr, ...]
+    adjoints: tuple[sp.Symbol, ...]
+    infection: Infection | None
+    horizon: sp.Expr | None
+    objective: Objective | None
+    constraints: tuple[Constraint, ...]
+    strategies: Mapping[str, Mapping[str, float]]
+    economics: Economics | None
+    papers: tuple[Publication, ...]
+
+    @cached_property
+    def x(self) -> tuple[sp.Symbol, ...]:
+        return tuple(state.symbol for state in self.states)
+
+    @cached_property
+    def u(self) -> tuple[sp.Symbol, ...]:
+        return tuple(control.symbol for control in self.controls)
+
+    @cached_property
+    def p(self) -> tuple[sp.Symbol, ...]:
+        return tuple(parameter.symbol for parameter in self.parameters)
+
+    @cached_property
+    def quantities(self) -> dict[str, Quantity]:
+        return {q.name: q for q in (*self.states, *self.parameters, *self.controls, *self.definitions)}
+
+    @cached_property
+    def values(self) -> dict[sp.Symbol, sp.Rational]:
+        """Each parameter's value, exact."""
+        return {parameter.symbol: exact(parameter.value) for parameter in self.parameters}
+
+    @cached_property
+    def steps(self) -> tuple[tuple[sp.Symbol, sp.Expr], ...]:
+        """The definitions as (name, expression) pairs."""
+        return tuple((definition.symbol, definition.expr) for definition in self.definitions)
+
+    @cached_property
+    def expansions(self) -> dict[sp.Symbol, sp.Expr]:
+        """Each definition in terms of time, states, controls and parameters alone."""
+        expanded: dict[sp.Symbol, sp.Expr] = {}
+        for definition in self.definitions:
+            expanded[definition.symbol] = definition.expr.xreplace(expanded)
+        return expanded
+
+    @cached_property
+    def _inputs(self) -> dict[sp.Symbol, frozenset[sp.Symbol]]:
+        inputs: dict[sp.Symbol, frozenset[sp.Symbol]] = {}
+        for definition in self.definitions:
+            reached = (inputs.get(symbol, {symbol}) for symbol in definition.expr.free_symbols)
+            inputs[definition.symbol] = frozenset().union(*reached)
+        return inputs
+
+    def expand(self, expr: sp.Basic) -> sp.Basic:
+        """`expr` with every definition written out."""
+        return expr.xreplace(self.expansions)
+
+    def inputs(self, expr: sp.Basic) -> frozenset[sp.Symbol]:
+        """The symbols that `expr` depends on, looking through definitions."""
+        return frozenset().union(*(self._inputs.get(symbol, {symbol}) for symbol in expr.free_symbols))
+
+    def open(self, expr: sp.Basic, symbols: Iterable[sp.Symbol]) -> sp.Basic:
+        """`expr` with just those definitions written out that depend on any of `symbols`."""
+        wanted = frozenset(symbols)
+        opened: dict[sp.Symbol, sp.Expr] = {}
+        for definition in self.definitions:
+            if self._inputs[definition.symbol] & wanted:
+                opened[definition.symbol] = definition.expr.xreplace(opened)
+        return expr.xreplace(opened)
+
+    def fresh(self, name: str) -> sp.Symbol:
+        """A symbol for a derived quantity, under a name that the model does not use."""
+        while name in self.quantities or name == t.name or sp.Symbol(name, real=True) in self.adjoints:
+            name += "_"
+        return sp.Symbol(name, real=True)
+
+    def with_values(self, values: Mapping[str, float]) -> "System":
+        """The same model with other parameter values, initial states or constant control levels."""
+        settable = [q.name for q in (*self.parameters, *self.states, *self.controls)]
+        for name, value in values.items():
+            if name not in settable:
+                raise InputError(f"{self.name} has no parameter, state or control {name}", suggest(name, settable))
+            if not math.isfinite(value):
+                raise InputError(f"the value of {name} is {value}", "Give a finite number.")
+        return replace(
+            self,
+            parameters=tuple(replace(q, value=float(values.get(q.name, q.value))) for q in self.parameters),
+            controls=tuple(replace(q, level=float(values.get(q.name, q.level))) for q in self.controls),
+            states=tuple(
+                replace(q, initial=exact(float(values[q.name]))) if q.name in values else q for q in self.states
+            ),
+        )
