@@ -57,7 +57,7 @@ def pontryagin(system: System) -> Pontryagin:
     final_steps, final = gradient(
         objective.terminal + adjoined("final"), system.steps, system.x, lambda d: system.fresh(f"dPhi_d{d}")
     )
-    rates = tuple(-slope for slope in slopes)
+    rates = tuple(by_flow(-slope, adjoints) for slope in slopes)
     return Pontryagin(hamiltonian, multipliers, steps, rates, final_steps, final, control_laws(system, hamiltonian))
 
 

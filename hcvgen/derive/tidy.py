@@ -22,6 +22,8 @@ def by_flow(expr: sp.Expr, adjoints: Collection[sp.Symbol]) -> sp.Expr:
         rates[combination].append(number * coefficient)
     for combination, coefficients in rates.items():
         number, rate = _upright(sp.Add(*coefficients))
+        if number < 0 and len({part.could_extract_minus_sign() for part in sp.Add.make_args(combination)}) == 2:
+            number, combination = -number, -combination
         terms.append(sp.Mul(number, combination, *sp.Mul.make_args(rate)))
     return _factored(sp.Add(*terms))
 

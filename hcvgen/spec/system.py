@@ -192,8 +192,10 @@ class System:
             name += "_"
         return sp.Symbol(name, real=True)
 
-    def with_values(self, values: Mapping[str, float]) -> "System":
-        """The same model with other parameter values, initial states or constant control levels."""
+    def with_values(self, values: Mapping[str, float], horizon: float | None = None) -> "System":
+        """The same model with other parameter values, initial states, constant control levels or horizon."""
+        if horizon is not None and not 0 < horizon < math.inf:
+            raise InputError(f"the horizon is {horizon:g}", "Give a positive, finite time.")
         settable = [q.name for q in (*self.parameters, *self.states, *self.controls)]
         for name, value in values.items():
             if name not in settable:
@@ -202,6 +204,7 @@ class System:
                 raise InputError(f"the value of {name} is {value}", "Give a finite number.")
         return replace(
             self,
+            horizon=self.horizon if horizon is None else exact(float(horizon)),
             parameters=tuple(replace(q, value=float(values.get(q.name, q.value))) for q in self.parameters),
             controls=tuple(replace(q, level=float(values.get(q.name, q.level))) for q in self.controls),
             states=tuple(

@@ -1,0 +1,3 @@
+from hcvgen.cli import main
+
+main()

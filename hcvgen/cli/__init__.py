@@ -1,0 +1,66 @@
+"""The `hcvgen` command. Each subcommand parses, calls and prints, and imports the heavy parts only when run."""
+
+import os
+import sys
+from importlib import import_module
+from typing import Annotated
+
+import typer
+
+import hcvgen
+from hcvgen.errors import HcvgenError
+from hcvgen.formats.json import print_json
+
+# Each is a module of this package with a function of the same name.
+COMMANDS: tuple[str, ...] = ()
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"hcvgen {hcvgen.__version__}")
+        raise typer.Exit
+
+
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version and exit.")] = False,
+) -> None:
+    """Derive, audit, simulate and optimise a compartmental model that is written once, as sympy equations.
+
+    SPEC is a Python file that binds `model`, or the name of a bundled spec such as wameko2019.
+
+    Exit status: 0 done, 1 a finding, 2 bad input, 3 the solver did not reach the tolerance.
+    """
+
+
+def application() -> typer.Typer:
+    app = typer.Typer(
+        add_completion=False,
+        no_args_is_help=True,
+        pretty_exceptions_enable=False,
+        context_settings={"help_option_names": ["-h", "--help"]},
+    )
+    app.callback()(_root)
+    for name in COMMANDS:
+        app.command(name.rstrip("_"))(getattr(import_module(f"{__name__}.{name}"), name))
+    return app
+
+
+def run(app: typer.Typer, arguments: list[str] | None = None, name: str = "hcvgen") -> None:
+    """Run an application, and end with a short message if it fails."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(arguments, prog_name=name)
+    except HcvgenError as error:
+        print(f"error: {error}", file=sys.stderr)
+        if "--json" in arguments:
+            print_json({"error": {"cause": error.cause, "place": error.place, "remedy": error.remedy}})
+        sys.exit(error.exit_status)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def main() -> None:
+    run(application())

@@ -1,0 +1,1 @@
+"""Files that hcvgen reads and writes. Reading one never runs code."""

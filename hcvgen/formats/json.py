@@ -1,0 +1,24 @@
+"""JSON as every command and result writes it."""
+
+import json
+import math
+from typing import Any
+
+
+def plain(value: Any) -> Any:
+    """`value` in JSON's own types, with null for what is not finite."""
+    if isinstance(value, dict):
+        return {str(key): plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if hasattr(value, "tolist"):
+        return plain(value.tolist())
+    return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def json_text(value: dict[str, Any]) -> str:
+    return json.dumps(plain(value), allow_nan=False)
+
+
+def print_json(value: dict[str, Any]) -> None:
+    print(json_text(value))
