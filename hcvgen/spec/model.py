@@ -185,7 +185,7 @@ class Model:
 
     def paper(self, citation: str) -> Paper:
         """Start collecting the claims that a paper prints about this model."""
-        self._draft.papers.append(Paper(str(citation)))
+        self._draft.papers.append(Paper(str(citation), self._draft))
         return self._draft.papers[-1]
 
     def freeze(self) -> System:

@@ -1,0 +1,98 @@
+"""What a paper prints, as immutable records that the audit reads."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from decimal import Decimal
+from functools import cached_property
+from typing import Literal
+
+import sympy as sp
+
+Point = Literal["dfe", "endemic"]
+Statistic = Literal["at", "peak", "peak_time", "minimum", "total", "objective", "index"]
+
+
+@dataclass(frozen=True)
+class Figure:
+    """A printed number. It stands for any value within `slack` of it; `cut` is how far truncation may have gone."""
+
+    value: Decimal
+    slack: float
+    cut: float
+
+    def fits(self, exact: float) -> bool:
+        shown = float(self.value)
+        rounded = abs(exact - shown) <= self.slack * (1 + 1e-9) + 1e-9 * abs(shown)
+        return rounded or (exact * shown > 0 and 0 <= abs(exact) - abs(shown) < self.cut)
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One printed statement. `kind` is the method of Paper that recorded it, and says how to read the rest.
+
+    `subject` is what the statement is about: a state, a control, a function, or the rows of a matrix.
+    """
+
+    kind: str
+    printed: sp.Basic
+    subject: tuple[sp.Expr, ...] = ()
+    columns: tuple[sp.Expr, ...] = ()
+    point: Point | None = None
+    when: sp.Basic | None = None
+    figure: Figure | None = None
+    variety: str = ""
+    at: str = ""
+    garbled: bool = False
+    note: str = ""
+    assuming: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
+    place: str = ""
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """One simulation. The controls in `optimal` are optimised, those in `constant` held, and the rest are off."""
+
+    optimal: tuple[sp.Expr, ...] = ()
+    constant: tuple[tuple[sp.Expr, float], ...] = ()
+    parameters: tuple[tuple[sp.Expr, float], ...] = ()
+    strategy: str | None = None
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A number that the audit computes: a statistic of `of` along a run, or the sensitivity index of R0 to `of`."""
+
+    statistic: Statistic
+    of: sp.Expr | None
+    scenario: Scenario | None = None
+    time: float | None = None
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """Another way to read the model: some of its parameters or definitions stand for something else."""
+
+    name: str
+    meaning: Mapping[sp.Expr, sp.Expr]
+
+
+@dataclass(frozen=True, eq=False)
+class Publication:
+    """One paper's claims, and the symbols that it adds to the model's.
+
+    `stars` maps the symbol of a state's endemic value to that state; `undefined` are symbols that the paper
+    never explains; `r0` stands for the model's R0.
+    """
+
+    citation: str
+    claims: tuple[Claim, ...]
+    abbreviations: Mapping[sp.Symbol, sp.Expr]
+    stars: Mapping[sp.Symbol, sp.Symbol]
+    undefined: tuple[sp.Symbol, ...]
+    measures: Mapping[sp.Symbol, Measure]
+    alternatives: tuple[Alternative, ...]
+    r0: sp.Symbol
+
+    @cached_property
+    def star_of(self) -> dict[sp.Symbol, sp.Symbol]:
+        return {state: star for star, state in self.stars.items()}
