@@ -10,14 +10,16 @@ from hcvgen.errors import HcvgenError, InputError, SolverError
 
 if TYPE_CHECKING:
     from hcvgen.builder import build
+    from hcvgen.derive.derivation import Derivation
     from hcvgen.spec.loading import load
     from hcvgen.spec.model import Model
     from hcvgen.spec.symbols import t
 
 __version__ = "0.1.0"
-__all__ = ["HcvgenError", "InputError", "Model", "SolverError", "build", "load", "t"]
+__all__ = ["Derivation", "HcvgenError", "InputError", "Model", "SolverError", "build", "load", "t"]
 
 _HOMES = {
+    "Derivation": "hcvgen.derive.derivation",
     "Model": "hcvgen.spec.model",
     "build": "hcvgen.builder",
     "load": "hcvgen.spec.loading",

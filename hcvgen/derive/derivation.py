@@ -1,0 +1,59 @@
+"""Everything that can be derived from one model, each part worked out when it is first asked for."""
+
+import os
+from functools import cached_property
+
+import sympy as sp
+
+from hcvgen.derive import calculus
+from hcvgen.derive.disease_free import DiseaseFree
+from hcvgen.derive.flows import fixed
+from hcvgen.derive.pontryagin import Pontryagin, pontryagin
+from hcvgen.derive.reproduction import Reproduction, reproduction
+from hcvgen.spec.loading import load
+from hcvgen.spec.model import Model
+from hcvgen.spec.system import System
+
+
+class Derivation:
+    """The mathematics of a spec file, a bundled spec or a model, at its parameter values.
+
+    The controls are off, except in `controlled`, `jacobian` and `pontryagin`. A part that needs `model.infection`
+    or an objective raises InputError when the spec has none. What does not exist at these values is not an error:
+    its record has a `reason`.
+    """
+
+    def __init__(self, system: str | os.PathLike[str] | Model | System) -> None:
+        self.system = load(system)
+
+    def __repr__(self) -> str:
+        return f"Derivation({self.system.name!r})"
+
+    @cached_property
+    def uncontrolled(self) -> System:
+        """The model with 0 for each control in its equations."""
+        return fixed(self.system, dict.fromkeys(self.system.u, sp.S.Zero))
+
+    @property
+    def disease_free(self) -> DiseaseFree:
+        return self.reproduction.disease_free
+
+    @cached_property
+    def reproduction(self) -> Reproduction:
+        return reproduction(self.uncontrolled)
+
+    @cached_property
+    def controlled(self) -> Reproduction:
+        """R0 and the disease-free state with constant controls: symbols in the formulas, their levels in the values."""
+        return reproduction(self.system) if self.system.u else self.reproduction
+
+    @cached_property
+    def jacobian(self) -> sp.ImmutableSparseMatrix:
+        """The derivatives of the equations by the states, through the definitions, with the controls as symbols."""
+        system = self.system
+        _, entries = calculus.jacobian(system.rhs, system.steps, system.x)
+        return sp.ImmutableSparseMatrix(len(system.x), len(system.x), entries)
+
+    @cached_property
+    def pontryagin(self) -> Pontryagin:
+        return pontryagin(self.system)

@@ -1,0 +1,275 @@
+"""The disease-free state: where the infection-free system settles, with the infected put back among the susceptible."""
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+import sympy as sp
+
+from hcvgen.derive.algebra import TooLarge, written_size
+from hcvgen.derive.calculus import Steps, needed, varying, written_out
+from hcvgen.derive.flows import counters, fixed, origins, susceptible_of
+from hcvgen.derive.limits import OutOfTime, within
+from hcvgen.derive.names import DISEASE_FREE, INITIAL
+from hcvgen.derive.numeric import Values, constants, function, holds, number, with_steps
+from hcvgen.derive.resting import Rates, Rest, is_linear, rest
+from hcvgen.derive.wording import listed, plain
+from hcvgen.errors import InputError, SolverError
+from hcvgen.runtime.steady import settle
+from hcvgen.spec.symbols import t
+from hcvgen.spec.system import System
+
+SECONDS = 20
+LONGEST_FORMULA = 5_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class DiseaseFree:
+    """The disease-free state. It exists when `reason` is empty; the formulas are kept even when it does not.
+
+    `point` gives each state as 0 or as a name such as S_0, and `steps` the closed forms of those names (and the
+    model's constant definitions), in parameters, controls and the symbols of `initial` (S_init, one per state).
+    `formulas` are the same written out, with the spec's own initial values; None where there is no closed form.
+    `values` is None without a disease-free state, and holds None for a counter that never stops growing.
+    `known` has the value of every symbol above.
+
+    When values change, the closed forms stay right while all `conditions` (which may use `steps`) hold. Otherwise,
+    or if that is None, `runtime.steady.settle` finds the state from `start`, with only `moving` free to change.
+    Where there is no such state, `requires` are conditions under which the formulas would give one.
+    """
+
+    point: Mapping[sp.Symbol, sp.Expr]
+    steps: Steps
+    initial: Mapping[sp.Symbol, sp.Symbol]
+    formulas: Mapping[sp.Symbol, sp.Expr | None]
+    values: Mapping[sp.Symbol, float | None] | None
+    known: Values
+    conditions: tuple[sp.Basic, ...] | None
+    start: Mapping[sp.Symbol, sp.Expr]
+    moving: tuple[sp.Symbol, ...]
+    reason: str = ""
+    requires: tuple[sp.Basic, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    @property
+    def exists(self) -> bool:
+        return not self.reason
+
+
+def disease_free(system: System) -> DiseaseFree:
+    """The disease-free state, with any controls in the equations held constant."""
+    if system.infection is None:
+        raise InputError(f"{system.name} does not say which states are infected", "Add model.infection(infected=...).")
+    found = _Search(system).result()
+    nobody = fixed(system, dict.fromkeys(system.infection.infected, sp.S.Zero))
+    inflows = {
+        x: nobody.expand(rhs) for x, rhs in zip(system.x, nobody.rhs, strict=True) if x in system.infection.infected
+    }
+    inflows = {x: inflow for x, inflow in inflows.items() if inflow.xreplace(found.point) != 0}
+    if not inflows:
+        return found
+
+    # Infection from outside: the formulas are those of the model without it.
+    off = _switched_off(system, inflows.values())
+    requires = tuple(sp.Eq(symbol, 0) for symbol in off) or tuple(sp.Eq(inflow, 0) for inflow in inflows.values())
+    entering = {x: inflow for x, inflow in inflows.items() if number(inflow.xreplace(found.point), found.known) != 0}
+    if not entering and found.exists:
+        guards = tuple(sp.Eq(inflow.xreplace(found.point), 0) for inflow in inflows.values())
+        return replace(found, conditions=None if found.conditions is None else (*found.conditions, *guards))
+    found = _Search(fixed(system, dict.fromkeys(off, sp.S.Zero))).result()
+    x, inflow = next(iter((entering or inflows).items()))
+    reason = f"{x} gains {plain(inflow)} even when nobody is infected"
+    if inflow.has(sp.nan, sp.zoo):
+        reason, requires = f"the equation of {x} is not defined when nobody is infected", ()
+    return replace(found, values=None, conditions=None, reason=reason, requires=(*requires, *found.requires))
+
+
+def _switched_off(system: System, inflows: Iterable[sp.Expr]) -> list[sp.Symbol]:
+    """Parameters whose being 0 stops the inflows, those that the equations use least first."""
+    off: list[sp.Symbol] = []
+    for inflow in inflows:
+        for term in sp.Add.make_args(inflow):
+            factors = [p for p in system.p if p in sp.Mul.make_args(term)]
+            if not factors:
+                return []
+            if set(factors).isdisjoint(off):
+                off.append(min(reversed(factors), key=lambda p: sum(p in system.inputs(rhs) for rhs in system.rhs)))
+    return off
+
+
+class _Search:
+    """The infection-free system of one model, and the ways to find where it rests."""
+
+    def __init__(self, system: System) -> None:
+        assert system.infection is not None
+        self.system, self.pinned, self.infected = system, system.infection.dfe, system.infection.infected
+        self.initial = dict(zip(system.x, INITIAL.several(system, [[x] for x in system.x]), strict=True))
+        self.names = dict(zip(system.x, DISEASE_FREE.several(system, [[x] for x in system.x]), strict=True))
+        changing = varying(system.steps, system.x)
+        self.constant = tuple(step for step in system.steps if step[0] not in changing)
+        self.initials = tuple((self.initial[q.symbol], q.initial) for q in system.states)
+        self.known = with_steps(constants(system), self.constant + self.initials)
+        self.notes: list[str] = []
+        self.start, self.returned = self._start()
+
+        self.held = {x: self.start[x] for x in system.x if x in self.infected or x in self.pinned}
+        self.free = fixed(system, self.held)
+        opened = sp.Tuple(*self.free.rhs)
+        named = {symbol: expr for symbol, expr in self.free.steps if symbol in changing}
+        while not opened.free_symbols.isdisjoint(named):
+            opened = opened.xreplace(named)
+        self.rates = dict(zip(system.x, opened, strict=True))
+        self.counters = [x for x in counters(system) if x not in self.held]
+        self.moving = tuple(x for x in system.x if x not in self.held and x not in self.counters)
+
+    def _start(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, list[sp.Symbol]]]:
+        """The initial values with the infected put back, and who was put where."""
+        moves = origins(self.system)
+        start: dict[sp.Symbol, sp.Expr] = dict(self.initial)
+        returned: dict[sp.Symbol, list[sp.Symbol]] = {}
+        for x in self.infected:
+            start[x] = sp.S.Zero
+            if (home := susceptible_of(x, moves, self.infected)) is not None:
+                start[home] += self.initial[x]
+                returned.setdefault(home, []).append(x)
+        # A pin speaks for its population: those who have been through the infection start from nobody.
+        after = [x for home in self.pinned for x in returned.get(home, ())]
+        for current in after:
+            after += [x for x in moves if current in moves[x] and x not in after and x not in returned]
+        return start | dict.fromkeys(after, sp.S.Zero) | dict(self.pinned), returned
+
+    def result(self) -> DiseaseFree:
+        rates = {x: self.rates[x] for x in self.moving}
+        generic = self._closed_form(rates) if is_linear(rates) else None
+        if generic and self._holds(generic):
+            return self._record(generic)
+        idle = {p: sp.S.Zero for p in (*self.system.p, *self.system.u) if self.known[p] == 0}
+        idle = {p: zero for p, zero in idle.items() if any(p in self.system.inputs(rate) for rate in rates.values())}
+        if generic and idle:  # a rate of 0 can close a population
+            special = self._closed_form({x: self.system.open(r, idle).xreplace(idle) for x, r in rates.items()})
+            if special and self._holds(special):
+                self.notes.append(f"The formulas are for {' = '.join(map(str, idle))} = 0.")
+                guards = (*(sp.Eq(p, 0) for p in idle), *(special.conditions or ()))
+                return self._record(replace(special, conditions=guards))
+        try:
+            reached = self._settled(self.moving)
+        except SolverError as error:
+            return self._record(generic, failure=error.cause)
+        if not is_linear(rates):
+            self.notes.append("The infection-free system is not linear. This is the state that it reaches from the "
+                              "initial values; it may have others.")  # fmt: skip
+            generic = self._closed_form(rates, self.known | reached)
+        if generic and not all(_close(self._values(generic)[x], reached[x]) for x in self.moving):
+            generic = None
+        if generic is None:
+            self.notes.append("It was found by integrating the infection-free system; no closed form was found.")
+        return self._record(generic, reached)
+
+    def _closed_form(self, rates: Rates, reached: Values | None = None) -> Rest | None:
+        try:
+            return within(SECONDS, lambda: rest(rates, self.start, reached))
+        except TooLarge:
+            return None
+        except OutOfTime:
+            self.notes.append(f"The search for a closed form was stopped after {SECONDS} s.")
+            return None
+
+    def _values(self, found: Rest) -> Values:
+        return with_steps(self.known, tuple(found.formulas.items()))
+
+    def _holds(self, found: Rest) -> bool:
+        values = self._values(found)
+        finite = all(math.isfinite(values[x]) for x in found.formulas)
+        return finite and all(holds(condition, values) for condition in found.conditions or ())
+
+    def _settled(self, moving: Iterable[sp.Symbol]) -> dict[sp.Symbol, float]:
+        system = self.system
+        start = np.array([number(self.start[x], self.known) for x in system.x])
+        rates = [sp.S.Zero if x in self.held else rhs for x, rhs in zip(system.x, self.free.rhs, strict=True)]
+        state = settle(function(rates, self.free.steps, system.x, self.known), start, [*map(system.x.index, moving)])
+        return dict(zip(system.x, state.tolist(), strict=True))
+
+    def _counted(self, formulas: dict[sp.Symbol, sp.Expr], values: dict[sp.Symbol, float]) -> None:
+        """Add the counters: each keeps its start, stops after a while, or grows for ever (NaN)."""
+        for x in self.counters:
+            rate = self.rates[x]
+            values[x] = math.nan
+            if rate == 0:
+                formulas[x], values[x] = self.start[x], number(self.start[x], values)
+            elif not _balanced(rate, values):
+                self.notes.append(f"{x} only counts, and keeps growing; no other state depends on it.")
+            else:
+                rates = {y: self.rates[y] for y in (*self.moving, x)}
+                found = self._closed_form(rates) if is_linear(rates) else None
+                if found and self._holds(found):
+                    formulas[x], values[x] = found.formulas[x], self._values(found)[x]
+                else:
+                    values[x] = self._settled(rates)[x]
+
+    def _record(self, found: Rest | None, reached: Values | None = None, failure: str = "") -> DiseaseFree:
+        system = self.system
+        formulas = self.held | dict(found.formulas if found else {})
+        values = with_steps(self.known | dict(reached or {}), tuple(formulas.items()))
+        if not failure:
+            self._counted(formulas, values)
+        point = {x: sp.S.Zero if formulas.get(x) == 0 else self.names[x] for x in system.x}
+        steps = self.constant + tuple((point[x], expr.xreplace(point)) for x, expr in formulas.items() if expr != 0)
+        known = with_steps(self.known | {self.names[x]: values.get(x, math.nan) for x in system.x}, steps)
+        wanted = [c.xreplace(point) for c in found.conditions or ()] if found else []
+        wanted += [sp.Ge(point[x], 0) for x in self.moving if found]
+        conditions = tuple(c for c in dict.fromkeys(wanted) if c is not sp.true)
+
+        reason, requires = failure, tuple(c for c in conditions if not holds(c, known))
+        if negative := [x for x in self.moving if values.get(x, 0) < 0]:
+            reason = f"it would have {negative[0]} = {values[negative[0]]:.6g}" + (failure and f", and {failure}")
+            requires = tuple(c for c in requires if c.lhs not in point.values()) or requires
+        if timed := [x for x in self.moving if t in system.inputs(self.rates[x])]:
+            reason, requires = f"the equation of {timed[0]} depends on time even when nobody is infected", ()
+        if not reason:
+            self._say_which(found is None or found.conserved, formulas, values)
+        return DiseaseFree(
+            point=point,
+            steps=steps,
+            initial=self.initial,
+            formulas={x: self._written(point[x], steps) if x in formulas else None for x in system.x},
+            values=None if reason else {x: None if math.isnan(values[x]) else values[x] for x in system.x},
+            known=known,
+            conditions=conditions if found and found.conditions is not None and not timed else None,
+            start=self.start,
+            moving=self.moving,
+            reason=reason,
+            requires=requires if reason else (),
+            notes=tuple(self.notes),
+        )
+
+    def _written(self, expr: sp.Expr, steps: Steps) -> sp.Expr | None:
+        steps = needed(self.constant + self.initials + steps[len(self.constant) :], [expr])
+        return written_out(expr, steps) if written_size(expr, steps) <= LONGEST_FORMULA else None
+
+    def _say_which(self, from_start: bool, formulas: Rates, values: Values) -> None:
+        if self.pinned:
+            self.notes.append(f"The spec pins {listed(self.pinned)}.")
+        for x in self.pinned:
+            if x not in self.infected and not _balanced(self.rates[x], values):
+                rate = number(self.rates[x], values)
+                self.notes.append(f"The pinned state is not an equilibrium: d{x}/dt = {rate:.6g} there.")
+        homes = [home for home in self.returned if home not in self.pinned]
+        if from_start and homes:
+            back = "; ".join(f"{listed(self.returned[home])} into {home}" for home in homes[:4])
+            self.notes.append(
+                "The state taken is where the infection-free system settles from the initial values, with the "
+                f"infected put back among the susceptible ({back}{'; ...' * (len(homes) > 4)})."
+            )
+        if self.returned and all(values[home] == 0 for home in self.returned):
+            self.notes.append("Nobody is susceptible there. To mean another state, pin it with model.infection(dfe=).")
+
+
+def _close(first: float, second: float) -> bool:
+    return math.isclose(first, second, rel_tol=1e-6, abs_tol=1e-12)
+
+
+def _balanced(rate: sp.Expr, values: Values) -> bool:
+    """Whether the gains and losses of a rate cancel, to rounding."""
+    parts = [number(term, values) for term in sp.Add.make_args(sp.expand_mul(rate))]
+    return abs(sum(parts)) <= 1e-8 * sum(map(abs, parts))

@@ -1,0 +1,125 @@
+"""Who moves where: what the terms of the equations say about the compartments."""
+
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import replace
+
+import sympy as sp
+
+from hcvgen.derive.algebra import blocks, gathered, terms
+from hcvgen.derive.calculus import varying
+from hcvgen.derive.numeric import constants, number, with_steps
+from hcvgen.spec.system import System
+
+# In a larger model, long sums such as a force of infection are matched by their names.
+SMALL_MODEL = 40
+_LONG_SUM = 8
+
+
+def fixed(system: System, values: Mapping[sp.Symbol, sp.Expr]) -> System:
+    """The model with some symbols replaced in its equations. Definitions that this makes trivial are written in."""
+    if not values:
+        return system
+    known, definitions = dict(values), []
+    for definition in system.definitions:
+        expr = definition.expr.xreplace(known)
+        definitions.append(replace(definition, expr=expr))
+        if expr.is_Atom and expr != definition.expr:
+            known[definition.symbol] = expr
+    infection = system.infection
+    if infection and infection.new is not None:
+        infection = replace(infection, new={x: expr.xreplace(known) for x, expr in infection.new.items()})
+    rhs = tuple(expr.xreplace(known) for expr in system.rhs)
+    return replace(system, definitions=tuple(definitions), rhs=rhs, infection=infection)
+
+
+def counters(system: System) -> tuple[sp.Symbol, ...]:
+    """The states that only accumulate, such as cumulative cases: no equation but a later counter's reads them."""
+    reads = {x: system.inputs(rhs) for x, rhs in zip(system.x, system.rhs, strict=True)}
+    read: set[sp.Symbol] = set(system.infection.infected if system.infection else ())
+    for block in reversed(blocks(system.x, reads.__getitem__)):
+        if len(block) > 1 or block[0] in read or block[0] in reads[block[0]]:
+            read.update(block, *(reads[x] for x in block))
+    return tuple(x for x in system.x if x not in read)
+
+
+def openable(system: System) -> dict[sp.Symbol, sp.Expr]:
+    small = len(system.x) <= SMALL_MODEL
+    return {symbol: expr for symbol, expr in system.steps if small or len(expr.free_symbols) <= _LONG_SUM}
+
+
+def _parts(product: sp.Expr, moving: Collection[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
+    """A product's rate, and the factors that hold states."""
+    factors = sp.Mul.make_args(product)
+    held = [factor for factor in factors if any(symbol in moving for symbol in factor.free_symbols)]
+    return sp.Mul(*(factor for factor in factors if factor not in held)), sp.Mul(*held)
+
+
+def origins(system: System) -> dict[sp.Symbol, list[sp.Symbol]]:
+    """For each state, those whose members move into it: a term lost there, or a share of it, is gained here.
+
+    Shedding and the production of virus take nobody from their source, so they are not moves.
+    """
+    definitions, moving = openable(system), varying(system.steps, system.x)
+    values = with_steps(constants(system), system.steps)
+    gains, losses = defaultdict(list), defaultdict(list)
+    for x, rhs in zip(system.x, system.rhs, strict=True):
+        for product, coefficient in terms(rhs, definitions).items():
+            rate, held = _parts(product, moving)
+            (gains if coefficient > 0 else losses)[held].append((x, rate, abs(coefficient)))
+    found = defaultdict(set)
+    for held, lost in losses.items():
+        for source, rate, amount in lost:
+            takers = [x for x, other, gain in gains[held] if other == rate and gain <= amount]
+            if not takers:
+                factors = set(sp.Mul.make_args(rate))
+                shares = [(x, gain * other / rate) for x, other, gain in gains[held] if factors < set(other.args)]
+                whole = sum(number(share, values) for _, share in shares) <= amount * (1 + 1e-9)
+                takers = [x for x, _ in shares] if whole else []
+            for x in takers:
+                found[x].add(source)
+    return {x: [source for source in system.x if source in found[x] and source != x] for x in system.x}
+
+
+def susceptible_of(
+    state: sp.Symbol, moves: Mapping[sp.Symbol, list[sp.Symbol]], infected: Collection[sp.Symbol]
+) -> sp.Symbol | None:
+    """The uninfected state that an infected one's members came from. Of several, one called S..., else the first."""
+    trail, sources = [state], []
+    for current in trail:
+        trail += [x for x in moves[current] if x in infected and x not in trail]
+        sources += [x for x in moves[current] if x not in infected]
+    return min(sources, key=lambda x: x.name[0] not in "Ss", default=None)
+
+
+def inferred_infections(system: System, infected: Collection[sp.Symbol]) -> dict[sp.Symbol, sp.Expr]:
+    """The gains of the infected states that do not come from other infected states.
+
+    A gain is new if it is proportional to an uninfected state, if an uninfected state loses it, or if no other
+    infected state has a loss of the same form. Progression, shedding and the production of virus are not new.
+    """
+    definitions, moving = openable(system), varying(system.steps, system.x)
+    values = with_steps(constants(system), system.steps)
+
+    def whole(bracket: sp.Add) -> bool:  # a rate, or what stands for the susceptible: N - I - R
+        return moving.isdisjoint(bracket.free_symbols) or any(
+            term.as_coeff_Mul()[0] < 0 and not term.free_symbols.isdisjoint(infected) for term in bracket.args
+        )
+
+    gains, losers, taken = defaultdict(list), defaultdict(set), set()
+    for x, rhs in zip(system.x, system.rhs, strict=True):
+        for product, coefficient in terms(rhs, definitions, whole).items():
+            rate, held = _parts(product, moving)
+            if coefficient > 0 and not number(rate, values) < 0:
+                gains[x].append((coefficient * product, held))
+            elif x in infected:
+                losers[held].add(x)
+            else:
+                taken.add(-coefficient * product)
+
+    def is_new(x: sp.Symbol, term: sp.Expr, held: sp.Expr) -> bool:
+        contact = any(factor in system.x and factor not in infected for factor in sp.Mul.make_args(held))
+        return contact or term in taken or not losers[held] - {x}
+
+    new = {x: gathered(sp.Add(*(term for term, held in gains[x] if is_new(x, term, held)))) for x in infected}
+    return {x: expr for x, expr in new.items() if expr != 0}
