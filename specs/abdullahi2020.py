@@ -4,6 +4,7 @@ Reading: system (1), with the equations of C_a and X_a as the prose describes th
 education is charged on epsilon*S_u, screening at c_s, and cirrhosis on X_a.
 """
 
+from _abdullahi2020_claims import record
 from sympy import Eq
 
 from hcvgen import Model, t
@@ -99,3 +100,5 @@ model.strategy("B", **no_education, **no_treatment)
 model.strategy("C", **no_education)
 model.strategy("D", **no_treatment)
 model.strategy("E")
+
+record(model)

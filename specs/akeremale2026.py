@@ -4,6 +4,7 @@ Reading: equations (33)-(38), with the signs of (33) and (38) as in (1), and the
 constant 0.1, so the model is linear and has no disease-free state. The paper writes the controls as mu1 and mu2.
 """
 
+from _akeremale2026_claims import record
 from sympy import Eq
 
 from hcvgen import Model, t
@@ -58,6 +59,7 @@ def build(name, coupled):
     model.infection(infected=[L, A, C, H, R], new={L: beta * (1 - u1) * S * I})
     model.horizon(T)
     model.minimize(C1 * A + C2 * C + (B1 * u1**2 + B2 * u2**2) / 2)
+    record(model, coupled)
     return model
 
 

@@ -3,6 +3,7 @@
 Reading: equations (2)-(6), with u2 and u3 in (6) as in (4), (5) and (9); N is the sum of the states.
 """
 
+from _alhassan2020_claims import record
 from sympy import Eq
 
 from hcvgen import Model, t
@@ -52,3 +53,5 @@ model.equations(
 model.infection(infected=[I, D, C], new={I: (1 - u1) * rho * S})
 model.horizon(T)
 model.minimize(A1 * D + A2 * C + B1 * u1**2 / 2 + B2 * u2**2 / 2 + B3 * u3**2 / 2)
+
+record(model)

@@ -4,6 +4,7 @@ Reading: equations (1a)-(1e), with N the constant 100 of Table 1, and the object
 Table 1 has nu > mu, so there is no feasible disease-free state.
 """
 
+from _shah2018_claims import record
 from sympy import Eq
 
 from hcvgen import Model, t
@@ -58,6 +59,7 @@ def build(name, convex):
     model.infection(infected=[A, C], new={A: lam * S})
     model.horizon(T)
     model.minimize(W1 * A**2 + W2 * C**2 + W3 * H**2 + W4 * u1**2 + (1 if convex else -1) * W5 * u2**2)
+    record(model, convex)
     return model
 
 

@@ -3,6 +3,7 @@
 Reading: equations (36) and (37), with N the sum of the states, and the values of section 6 with rho from Table 2.
 """
 
+from _wameko2019_claims import record
 from sympy import Eq
 
 from hcvgen import Model, t
@@ -54,6 +55,7 @@ def build(name, mass_action):
     model.infection(infected=[A, C], new={A: rho * (1 - u1) * lam * S, C: (1 - rho) * (1 - u1) * lam * S})
     model.horizon(6)
     model.minimize(b1 * A + b2 * C + (w1 * u1**2 + w2 * u2**2 + w3 * u3**2) / 2)
+    record(model, mass_action)
     return model
 
 

@@ -9,7 +9,7 @@ from typing import Literal
 import sympy as sp
 
 Point = Literal["dfe", "endemic"]
-Statistic = Literal["at", "peak", "peak_time", "minimum", "total", "objective", "index"]
+Statistic = Literal["at", "peak", "peak_time", "minimum", "until", "total", "objective", "index"]
 
 
 @dataclass(frozen=True)

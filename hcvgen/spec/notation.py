@@ -153,6 +153,12 @@ class Run:
         """The smallest value."""
         return self._measure("minimum", expr, "minimum of {}")
 
+    def until(self, relation: Any) -> sp.Symbol:
+        """The last time at which an inequality such as `u > 0.5` holds."""
+        if not isinstance(relation, sp.Rel) or relation.rel_op in ("==", "!="):
+            raise InputError(f"until needs an inequality, not {relation!r}", "Write u > 0.5.", caller())
+        return self._measure("until", relation.gts - relation.lts, "last time that {} > 0")
+
     def total(self, expr: Any) -> sp.Symbol:
         """The integral over time."""
         return self._measure("total", expr, "total of {}")
