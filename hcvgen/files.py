@@ -51,13 +51,11 @@ def cache_folder() -> Path:
 
 
 @cache
-def source_digest(*parts: str) -> str:
-    """A hash of the source of some of hcvgen's own packages, for cache keys."""
-    digest = hashlib.sha256()
-    for part in parts:
-        for path in sorted((PACKAGE / part).rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
+def generator_digest() -> str:
+    """A hash of the source that turns a spec into a module, for cache keys."""
+    stages = ("__init__.py", "spec/*.py", "derive/*.py", "emit/*.py", "runtime/description.py", "runtime/steady.py")
+    paths = sorted(path for pattern in stages for path in PACKAGE.glob(pattern))
+    return hashlib.sha256(b"".join(path.read_bytes() for path in paths)).hexdigest()
 
 
 def replace_file(path: Path, content: bytes) -> None:

@@ -12,7 +12,7 @@ from hcvgen.errors import HcvgenError
 from hcvgen.formats.json import print_json
 
 # Each is a module of this package with a function of the same name.
-COMMANDS: tuple[str, ...] = ()
+COMMANDS = ("generate", "simulate", "optimize")
 
 
 def _version(wanted: bool) -> None:
@@ -32,13 +32,18 @@ def _root(
     """
 
 
-def application() -> typer.Typer:
-    app = typer.Typer(
+def new_application(summary: str | None = None) -> typer.Typer:
+    return typer.Typer(
+        help=summary,
         add_completion=False,
         no_args_is_help=True,
         pretty_exceptions_enable=False,
         context_settings={"help_option_names": ["-h", "--help"]},
     )
+
+
+def application() -> typer.Typer:
+    app = new_application()
     app.callback()(_root)
     for name in COMMANDS:
         app.command(name.rstrip("_"))(getattr(import_module(f"{__name__}.{name}"), name))

@@ -1,0 +1,24 @@
+from typing import Annotated
+
+import typer
+
+from hcvgen.cli import options, running
+
+
+def simulate(
+    spec: options.Spec,
+    strategy: options.Strategy = None,
+    settings: options.Set = None,
+    params: options.Params = None,
+    horizon: options.Horizon = None,
+    points: Annotated[int, typer.Option(help="How many equally spaced times to report.")] = 201,
+    rtol: Annotated[float, typer.Option(help="The relative error allowed in each step.")] = 1e-9,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Integrate a model with its controls off. --out takes a .csv or .json file."""
+    from hcvgen.report.runs import simulation_text
+
+    values = options.values(settings, params)
+    result = running.simulator(spec, out).simulate(values, horizon=horizon, strategy=strategy, times=points, rtol=rtol)
+    running.deliver(result, simulation_text(result), json, out)

@@ -1,0 +1,1 @@
+"""Emission: from a derivation to the text of a module of numba kernels."""

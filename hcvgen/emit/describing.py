@@ -1,0 +1,94 @@
+"""The Description of a model, and its source text."""
+
+import json
+from collections.abc import Mapping
+from dataclasses import MISSING, fields
+from typing import Any
+
+from hcvgen.derive.pontryagin import Pontryagin
+from hcvgen.derive.switching import running_expressions
+from hcvgen.emit.bodies import in_solver_order, integrands
+from hcvgen.emit.functions import wrapped
+from hcvgen.runtime.description import FORMAT, Constraint, Description, Infection
+from hcvgen.spec.symbols import t
+from hcvgen.spec.system import System
+
+
+def describe(system: System, conditions: Pontryagin | None, jumps: bool, infection: Infection | None) -> Description:
+    laws = conditions.laws if conditions else ()
+    shapes = {
+        law.control.name: "quadratic" if law.shape == "convex" and law.gain is not None else law.shape for law in laws
+    }
+    shaping = set().union(*(system.inputs(law.curvature) for law in laws))
+    constraints = (
+        [m.constraint for m in in_solver_order(conditions.multipliers, "total", "path", "final")] if conditions else []
+    )
+    return Description(
+        format=FORMAT,
+        name=system.name,
+        states=tuple(state.name for state in system.states),
+        parameters={parameter.name: parameter.value for parameter in system.parameters},
+        time_unit=system.time_unit,
+        controls={control.name: shapes.get(control.name, "absent") for control in system.controls},
+        shaped_by=tuple(p.name for p in system.p if p in shaping),
+        sense=system.objective.sense if system.objective else 0,
+        constraints=tuple(
+            Constraint(c.label, c.kind, c.relation, not system.inputs(c.expr - c.limit).isdisjoint(system.u))
+            for c in constraints
+        ),
+        integrals=tuple(integrands(system)),
+        strategies=system.strategies,
+        autonomous=not any(expr.has(t) for expr in running_expressions(system)),
+        jumps=jumps,
+        infection=infection,
+    )
+
+
+def description_source(description: Description, system: System) -> str:
+    """A call that builds the description again. Fields at their defaults are left out."""
+    lines = ["MODEL = Description("]
+    for field in fields(description):
+        value = getattr(description, field.name)
+        if value == field.default or (field.default_factory is not MISSING and not value):
+            continue
+        if field.name == "parameters" and value:
+            rows = [f"{literal(q.name)}: {q.value!r},{_note(q.doc, q.assumed)}" for q in system.parameters]
+            lines += ["    parameters={", *(f"        {row}" for row in rows), "    },"]
+        elif len(line := f"    {field.name}={literal(value)},") <= 120 or not isinstance(value, Mapping | tuple):
+            lines.append(line)
+        else:
+            opening, closing = "{}" if isinstance(value, Mapping) else "()"
+            lines += [f"    {field.name}={opening}", *wrapped(_items(value), " " * 8), f"    {closing},"]
+    return "\n".join([*lines, ")\n"])
+
+
+def one_line(text: str) -> str:
+    """Text from a spec, made safe inside a comment or a docstring."""
+    printable = "".join(c if c.isprintable() else " " for c in text)
+    return " ".join(printable.replace("\\", "/").replace('"', "'").split())
+
+
+def _note(doc: str, assumed: bool) -> str:
+    text = one_line(doc + " (assumed)" * assumed)
+    return f"  # {text}" if text else ""
+
+
+def _items(value: Any) -> list[str]:
+    if isinstance(value, Mapping):
+        return [f"{literal(key)}: {literal(item)}" for key, item in value.items()]
+    return [literal(item) for item in value]
+
+
+def literal(value: Any) -> str:
+    if isinstance(value, str):
+        return json.dumps(value, ensure_ascii=False) if value.isprintable() else repr(value)
+    if isinstance(value, Mapping):
+        return f"{{{', '.join(_items(value))}}}"
+    if isinstance(value, tuple):
+        return f"({', '.join(_items(value))}{',' * (len(value) == 1)})"
+    if isinstance(value, Constraint | Infection):
+        given = [
+            f"{f.name}={literal(getattr(value, f.name))}" for f in fields(value) if getattr(value, f.name) != f.default
+        ]
+        return f"{type(value).__name__}({', '.join(given)})"
+    return repr(value)

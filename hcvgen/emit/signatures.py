@@ -1,0 +1,49 @@
+"""Every kernel that a generated module can hold, and the passes that inline them."""
+
+from typing import NamedTuple
+
+
+class Signature(NamedTuple):
+    arguments: tuple[str, ...]
+    doc: str
+
+
+_NOW = ("t", "states", "controls", "parameters")
+_END = ("t", "states", "parameters")
+_DUAL = (*_NOW, "adjoints", "multipliers")
+
+KERNELS = {
+    "initial_state": Signature(("parameters",), "The states at t = 0."),
+    "horizon": Signature(("parameters",), "The final time."),
+    "control_bounds": Signature(("parameters",), "The lower bounds, then the upper bounds."),
+    "constraint_limits": Signature(("parameters",), "Each constraint's limit; 0 where it is not a constant."),
+    "regime": Signature(("t", "parameters"), "Levels that change exactly when the equations switch in time."),
+    "rhs": Signature(_NOW, "The time derivatives of the states."),
+    "jacobian": Signature((*_NOW, "J"), "Write the nonzero entries of d rhs/d states into J."),
+    "integrands": Signature(_NOW, "What a simulation integrates beside the states."),
+    "running_cost": Signature(_NOW, "The integrand of the objective."),
+    "terminal_cost": Signature(_END, "The objective's term at the final time."),
+    "path_constraints": Signature(_NOW, "The integrands of the totals, then each path constraint's excess."),
+    "final_constraints": Signature(_END, "Each final constraint's excess."),
+    "chord": Signature(_NOW, "The cost's chord between the bounds minus the cost, where concave; and its gradient."),
+    "adjoint": Signature(_DUAL, "The time derivatives of the adjoints: -dH/d states."),
+    "terminal_adjoint": Signature((*_END, "final_multipliers"), "The adjoints at the final time."),
+    "control_slopes": Signature(_DUAL, "dH/du for each control, then d2H/du2."),
+    "control_law": Signature((*_DUAL, "lower", "upper"), "Each control's best value, with the others as they are."),
+    "uninfected_start": Signature(("initial", "parameters"), "The initial states, with the infected put back."),
+    "reproduction_number": Signature(
+        ("initial", "controls", "parameters"), "R0 with constant controls; NaN where this form fails."
+    ),
+    "next_generation": Signature((*_NOW, "F", "V"), "Write the nonzero entries of F and V, over the infected states."),
+}
+
+# A pass is emitted when the module has the kernels that it needs. It takes the optional ones by keyword.
+PASSES = {
+    "rates": (("rhs",), ("integrands",)),
+    "linearisation": (("jacobian",), ()),
+    "forward": (("rhs", "running_cost", "terminal_cost"), ()),
+    "backward": (("adjoint", "terminal_adjoint", "control_law", "control_slopes"), ()),
+    "path_values": (("rhs", "running_cost"), ("path_constraints", "chord")),
+    "path_gradients": (("adjoint", "control_slopes"), ("chord",)),
+    "final_values": (("terminal_cost", "terminal_adjoint"), ("final_constraints",)),
+}

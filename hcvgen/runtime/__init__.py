@@ -1,0 +1,1 @@
+"""What generated modules run on: numpy and numba, never sympy."""

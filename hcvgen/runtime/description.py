@@ -1,0 +1,68 @@
+"""What a generated module says about its model, apart from the kernels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from hcvgen.errors import InputError
+
+FORMAT = 1
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`kind` is total, path or final. `mixed` marks a path constraint that involves a control."""
+
+    label: str
+    kind: str
+    relation: str
+    mixed: bool = False
+
+
+@dataclass(frozen=True)
+class Infection:
+    """The rows of F and V; the states that settle when nobody is infected; and whether F or V depends on time."""
+
+    infected: tuple[str, ...]
+    settling: tuple[str, ...]
+    timed: bool = False
+
+
+@dataclass(frozen=True)
+class Description:
+    """Names are in the order of the kernels' tuples; `parameters` holds the default values.
+
+    `controls` gives the shape of H in each: quadratic (and convex), convex, linear, concave, indefinite or absent.
+    The shapes hold while the parameters in `shaped_by` keep the signs of their defaults.
+    `sense` is 1 to minimise, -1 to maximise and 0 without an objective. Constraints come totals first, finals last.
+    `integrals` names what the kernel `integrands` returns. `jumps` is set when an equation is discontinuous in
+    the states: the kernels then take one more parameter, the relative width over which the jumps are smoothed.
+    """
+
+    format: int
+    name: str
+    states: tuple[str, ...]
+    parameters: Mapping[str, float]
+    time_unit: str | None = None
+    controls: Mapping[str, str] = field(default_factory=dict)
+    shaped_by: tuple[str, ...] = ()
+    sense: int = 0
+    constraints: tuple[Constraint, ...] = ()
+    integrals: tuple[str, ...] = ()
+    strategies: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
+    autonomous: bool = True
+    jumps: bool = False
+    infection: Infection | None = None
+
+    def __post_init__(self) -> None:
+        if self.format > FORMAT:
+            cause = f"the module for {self.name} has format {self.format}, and this hcvgen reads up to {FORMAT}"
+            raise InputError(cause, "Upgrade hcvgen, or generate the module again.")
+
+    def count(self, *kinds: str) -> int:
+        """The number of constraints of these kinds."""
+        return sum(constraint.kind in kinds for constraint in self.constraints)
+
+    @property
+    def sizes(self) -> tuple[int, int, int]:
+        """The lengths of the kernels' states, controls and parameters."""
+        return len(self.states), len(self.controls), len(self.parameters) + self.jumps

@@ -1,0 +1,137 @@
+"""How far a solution on a mesh is from the true optimum, step by step."""
+
+import math
+
+import numpy as np
+
+from hcvgen.runtime.breakpoints import SLIVER, Array
+from hcvgen.runtime.intrinsics import call, check_interrupt
+from hcvgen.runtime.linear import copy
+from hcvgen.runtime.machine_code import compiled, entry_point
+from hcvgen.runtime.newton.barrier import room
+from hcvgen.runtime.newton.layout import POINTS, SHARES, Duals, Local, Path, Problem
+from hcvgen.runtime.radau import advance, part
+
+# The columns of the table of errors. The first five are in units of the objective.
+INTEGRATION, SLACKNESS, GAP, FAR_GAP, CHORD, VIOLATION, HAMILTONIAN, TERMS = range(8)
+_LEVELS = 16
+
+
+@entry_point("the Newton sweep's error estimate")
+def estimate(
+    problem: Problem, times: Array, path: Path, duals: Duals, local: Local, scanned: np.ndarray
+) -> tuple[Array, Array]:
+    """The table of errors, and for each step and `scanned` control a distant level that lowers H (else NaN).
+
+    INTEGRATION: the difference from two half steps, priced by the adjoints. SLACKNESS: multiplier times distance
+    from the limit, between the points at which path constraints are imposed. GAP: what H gains from moving the
+    controls nearby; FAR_GAP from moving them anywhere. CHORD: what a concave cost exceeds its chord by.
+    """
+    s, steps = problem.stepper, len(times) - 1
+    n, m, y = path.stages.shape[2], len(problem.spans), path.nodes.shape[1]
+    table, better = np.zeros((steps, 8)), np.full((steps, m), np.nan)
+    lu, pivots, stages = np.empty((3 * n, 3 * n)), np.empty(3 * n, np.intp), np.empty((3, n))
+    x, ends, vectors = np.empty(y), np.empty(2 * m), np.zeros((4, max(len(s.unit), n + m)))
+    for k in range(steps):
+        t, h = times[k], times[k + 1] - times[k]
+        if h < SLIVER * times[-1]:
+            continue
+        check_interrupt()
+        copy(path.nodes[k], x)
+        for half in range(2):
+            part(path.controls[k], 0.5 * half, 0.5 * half + 0.5, ends)
+            if not advance(
+                s, t + 0.5 * half * h, times[k + 1] if half else t + 0.5 * h, x, ends, stages, lu, pivots, x
+            ):
+                table[k, INTEGRATION] = math.inf
+            for c in range(len(problem.mixed)):
+                index, multiplier, farthest = len(problem.limits) + c, 0.0, 0.0
+                for j in range(4):
+                    excess = s.outputs[j - 1, y + c] if j else path.excess[k, 3 * half, c]
+                    multiplier, farthest = multiplier + abs(duals.path[k, j, c]), max(farthest, abs(excess))
+                    excess = abs(excess) if problem.equality[index] else excess
+                    table[k, VIOLATION] = max(table[k, VIOLATION], excess / problem.least_sizes[index])
+                table[k, SLACKNESS] += 0.25 * multiplier * farthest
+        priced = 0.0
+        for i in range(y):
+            priced += local.adjoints[k + 1, i] * (x[i] - path.nodes[k + 1, i])
+        table[k, INTEGRATION] += abs(priced) if abs(priced) < math.inf else math.inf
+        for j in range(4):
+            _judge_point(problem, times, path, duals, local, k, j, scanned, vectors, table[k], better[k])
+    return table, better
+
+
+@compiled
+def _judge_point(
+    problem: Problem,
+    times: Array,
+    path: Path,
+    duals: Duals,
+    local: Local,
+    k: int,
+    j: int,
+    scanned: np.ndarray,
+    vectors: Array,
+    row: Array,
+    better: Array,
+) -> None:
+    s, h, v = problem.stepper, times[k + 1] - times[k], path.controls
+    n, m, y, width = path.stages.shape[2], len(problem.spans), path.nodes.shape[1], len(s.unit)
+    u, weights, values, gradient = vectors[0], vectors[1], vectors[2], vectors[3]
+    now, x = (times[k + 1] - (1.0 - POINTS[j]) * h, path.stages[k, j - 1]) if j else (times[k], path.nodes[k, :n])
+    for i in range(m):
+        u[i] = v[k, m + i] - (1.0 - POINTS[j]) * (v[k, m + i] - v[k, i])
+    copy(local.adjoints[k + (j == 3)], weights)
+    if j:
+        copy(local.stage_adjoints[k, j - 1], weights)
+    row[CHORD] -= h * SHARES[0, j] * call(s.values, (now, x, u, s.parameters, values))
+    for r in range(y):
+        row[HAMILTONIAN] += SHARES[0, j] * weights[r] * values[r]
+        row[TERMS] += SHARES[0, j] * abs(weights[r] * values[r])
+
+    if j == 3:
+        copy(local.adjoints[k + 1], weights)
+    for c in range(width - y):
+        weights[y + c] = duals.path[k, j, c] / (h * SHARES[1, j]) if problem.mixed[c] else 0.0
+    call(s.gradients, (now, x, u, s.parameters, 1, weights, gradient))
+    here, share = _weighted(weights, values, width), h * SHARES[1, j]
+    for i in range(m):
+        lower, upper, span, level = problem.bounds[0, i], problem.bounds[1, i], problem.spans[i], u[i]
+        if lower == upper:
+            continue
+        slope, curvature = gradient[n + i], max(local.curvatures[k, max(j, 1), i], 0.0)
+        reach = min(room(problem, i, 0 if slope > 0.0 else 1, level), span)
+        # Off its bounds a control is about as far from the optimal one as it jumps between steps.
+        if min(min(v[k, i], v[k, m + i]) - lower, upper - max(v[k, i], v[k, m + i])) > 1e-3 * span:
+            reach = min(reach, _jump(times, v, k, -1, i, m) + _jump(times, v, k, 1, i, m) + 1e-4 * span)
+        if abs(slope) < curvature * reach:
+            reach = abs(slope) / curvature
+        near = reach * (abs(slope) - 0.5 * curvature * reach)
+        row[GAP] += share * near if reach > 0.0 else 0.0
+        far = 0.0
+        for count in range(_LEVELS + 1 if scanned[i] else 0):
+            u[i] = (lower if lower > -math.inf else min(upper - span, level - 0.5 * span)) + span * count / _LEVELS
+            call(s.values, (now, x, u, s.parameters, values))
+            gain = here - _weighted(weights, values, width) - abs(slope * (u[i] - level)) * (slope * (u[i] - level) < 0)
+            if gain > far:
+                far = gain
+                better[i] = u[i] if j == 2 else better[i]
+        u[i] = level
+        row[FAR_GAP] += share * far
+
+
+@compiled
+def _jump(times: Array, v: Array, k: int, direction: int, i: int, m: int) -> float:
+    """How far control i jumps to the previous (-1) or the next (1) step. At either end, how far it moves in this one."""
+    other = k + direction
+    if other < 0 or other == len(v) or times[other + 1] - times[other] < SLIVER * times[-1]:
+        return abs(v[k, m + i] - v[k, i])
+    return abs(v[k, i] - v[other, m + i]) if direction < 0 else abs(v[k, m + i] - v[other, i])
+
+
+@compiled
+def _weighted(weights: Array, values: Array, count: int) -> float:
+    total = 0.0
+    for r in range(count):
+        total += weights[r] * values[r]
+    return total

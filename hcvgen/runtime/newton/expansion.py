@@ -1,0 +1,207 @@
+"""The first backward pass: the adjoints, and each step's derivatives to second order.
+
+First derivatives are the generated adjoint's. Second derivatives are differences of those; they steer the iteration
+and have no say in where it ends.
+"""
+
+import math
+
+import numpy as np
+
+from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.intrinsics import call, check_interrupt
+from hcvgen.runtime.linear import add_congruence, copy, lu_solve_columns, lu_solve_transposed
+from hcvgen.runtime.machine_code import allocating, compiled
+from hcvgen.runtime.newton.barrier import room
+from hcvgen.runtime.newton.layout import POINTS, SHARES, Duals, Local, Path, Problem
+from hcvgen.runtime.radau import A, B, C, factor, stage_controls
+
+
+@allocating
+def expand(problem: Problem, times: Array, path: Path, duals: Duals, local: Local) -> bool:
+    """False if a derivative is not finite."""
+    n, m, width = path.stages.shape[2], len(problem.spans), len(problem.stepper.unit)
+    d, typical = 2 * m + n, np.zeros(n)
+    for i in range(n):
+        for k in range(len(times)):
+            typical[i] = max(typical[i], 1e-3 * abs(path.nodes[k, i]))
+        typical[i] = typical[i] if typical[i] > 0.0 else 1e-3
+    vectors, second = np.zeros((4, max(3 * n + m, width, len(path.ends)))), np.zeros((n + m, n + m))
+    sensitivities, spread = np.zeros((3 * n, d)), np.zeros((2, n + m, d))
+    _expand_end(problem, times[-1], path, duals, local, typical, vectors)
+    for k in range(len(times) - 2, -1, -1):
+        if not _first_order(problem, times, path, local, k, sensitivities):
+            return False
+        _adjoints(problem, times, duals, local, k, vectors[0, : 3 * n])
+        _second_order(problem, times, path, duals, local, k, sensitivities, typical, vectors, second, spread)
+        if n > 20:
+            check_interrupt()
+    total = 0.0
+    for i in range(n):
+        total += abs(local.adjoints[0, i])
+    return total < math.inf
+
+
+@compiled
+def _expand_end(
+    problem: Problem, horizon: float, path: Path, duals: Duals, local: Local, typical: Array, vectors: Array
+) -> None:
+    n, totals, parameters = len(typical), len(problem.limits), problem.stepper.parameters
+    x, weights, values, gradient = vectors[0, :n], vectors[1], vectors[2], vectors[3]
+    copy(path.nodes[-1], x)
+    finals = len(path.ends) - totals
+    for f in range(finals):
+        for i in range(finals):
+            weights[i] = 1.0 if i == f else 0.0
+        call(problem.final, (horizon, x, parameters, weights, values, local.end_gradients[totals + f if f else 0]))
+    for e in range(1 + totals):
+        local.end_gradients[e, n + e] = 1.0
+    for i in range(local.adjoints.shape[1]):
+        local.adjoints[-1, i] = 0.0
+        for e in range(len(path.ends)):
+            local.adjoints[-1, i] += duals.ends[e] * local.end_gradients[e, i]
+    copy(duals.ends[totals:], weights)
+    weights[0] = 1.0
+    call(problem.final, (horizon, x, parameters, weights, values, local.end_hessian[n - 1]))
+    for i in range(n):
+        nudge = 1e-7 * (abs(x[i]) + typical[i])
+        x[i] += nudge
+        call(problem.final, (horizon, x, parameters, weights, values, gradient))
+        x[i] = path.nodes[-1, i]
+        for j in range(n):
+            local.end_hessian[i, j] = (gradient[j] - local.end_hessian[n - 1, j]) / nudge
+
+
+@compiled
+def _first_order(problem: Problem, times: Array, path: Path, local: Local, k: int, sensitivities: Array) -> bool:
+    """How the stages, the next node and the path constraints depend on (v, states)."""
+    s, h = problem.stepper, times[k + 1] - times[k]
+    n, m, y, width = path.stages.shape[2], len(problem.spans), path.nodes.shape[1], len(s.unit)
+    if len(problem.mixed):
+        call(
+            s.gradients,
+            (times[k], path.nodes[k], path.controls[k], s.parameters, width - y, s.unit[y:], s.jacobians[0]),
+        )
+        for c in range(width - y):
+            copy(s.jacobians[0, c, n:], local.normals[k, 0, c, :m])
+            copy(s.jacobians[0, c, :n], local.normals[k, 0, c, 2 * m :])
+    stage_controls(s, path.controls[k])
+    if not factor(s, times[k], times[k + 1], path.stages[k], width, local.lu[k], local.pivots[k]):
+        return False
+    for j in range(3):
+        for r in range(n):
+            for i in range(m):
+                early, late = 0.0, 0.0
+                for q in range(3):
+                    effect = h * A[j, q] * s.jacobians[q, r, n + i]
+                    early, late = early + (1.0 - C[q]) * effect, late + C[q] * effect
+                sensitivities[j * n + r, i], sensitivities[j * n + r, m + i] = early, late
+            for i in range(n):
+                sensitivities[j * n + r, 2 * m + i] = 1.0 if i == r else 0.0
+    lu_solve_columns(local.lu[k], local.pivots[k], sensitivities)
+
+    for r in range(n):
+        copy(sensitivities[2 * n + r], local.transition[k, r])
+    for r in range(n, width):
+        for j in range(3):
+            row = local.transition[k, r] if r < y else local.normals[k, j + 1, r - y]
+            weight = h * B[j] if r < y else 1.0
+            if r >= y or j == 0:
+                for i in range(2 * m + n):
+                    row[i] = 0.0
+            for i in range(m):
+                row[i] += weight * (1.0 - C[j]) * s.jacobians[j, r, n + i]
+                row[m + i] += weight * C[j] * s.jacobians[j, r, n + i]
+            for q in range(n):
+                slope = weight * s.jacobians[j, r, q]
+                if slope != 0.0:
+                    for i in range(2 * m + n):
+                        row[i] += slope * sensitivities[j * n + q, i]
+        if r < y:
+            local.transition[k, r, 2 * m + r] = 1.0
+    return True
+
+
+@compiled
+def _adjoints(problem: Problem, times: Array, duals: Duals, local: Local, k: int, pull: Array) -> None:
+    """The exact adjoint of the step: at its stages, and at its start."""
+    jacobians, h = problem.stepper.jacobians, times[k + 1] - times[k]
+    n, y, after = len(pull) // 3, local.adjoints.shape[1], local.adjoints[k + 1]
+    for j in range(3):
+        for i in range(n):
+            total = after[i] if j == 2 else 0.0
+            for r in range(n, y):
+                total += h * B[j] * after[r] * jacobians[j, r, i]
+            for c in range(len(problem.mixed)):
+                total += duals.path[k, j + 1, c] * jacobians[j, y + c, i]
+            pull[j * n + i] = total
+    lu_solve_transposed(local.lu[k], local.pivots[k], pull)
+    copy(after, local.adjoints[k])
+    for i in range(n):
+        local.adjoints[k, i] = pull[i] + pull[n + i] + pull[2 * n + i]
+        for c in range(len(problem.mixed)):
+            local.adjoints[k, i] += duals.path[k, 0, c] * local.normals[k, 0, c, 2 * len(problem.spans) + i]
+        for j in range(3):
+            local.stage_adjoints[k, j, i] = (A[0, j] * pull[i] + A[1, j] * pull[n + i] + A[2, j] * pull[2 * n + i]) / B[
+                j
+            ]
+
+
+@compiled
+def _second_order(
+    problem: Problem,
+    times: Array,
+    path: Path,
+    duals: Duals,
+    local: Local,
+    k: int,
+    sensitivities: Array,
+    typical: Array,
+    vectors: Array,
+    second: Array,
+    spread: Array,
+) -> None:
+    """The step's Hessian: that of H at each point, carried to (v, states)."""
+    s, h = problem.stepper, times[k + 1] - times[k]
+    n, m, y = len(typical), len(problem.spans), path.nodes.shape[1]
+    z, weights, base, nudged, chain = vectors[0], vectors[1], vectors[2], vectors[3], spread[0]
+    for r in range(2 * m + n):
+        for i in range(2 * m + n):
+            local.hessian[k, r, i] = 0.0
+    mixed = False
+    for c in range(len(problem.mixed)):
+        mixed = mixed or problem.mixed[c] == 1
+    for j in range(0 if mixed else 1, 4):
+        now, share = times[k + 1] - (1.0 - POINTS[j]) * h if j else times[k], h * SHARES[0, j]
+        copy(path.stages[k, j - 1] if j else path.nodes[k, :n], z)
+        copy(s.controls[j - 1] if j else path.controls[k, :m], z[n:])
+        for r in range(y):
+            weights[r] = share * (local.stage_adjoints[k, max(j - 1, 0), r] if r < n else local.adjoints[k, r])
+        copy(duals.path[k, j], weights[y:])
+        u = z[n:]
+        call(s.gradients, (now, z, u, s.parameters, 1, weights, base))
+        for i in range(n + m):
+            value = z[i]
+            if i < n:
+                nudge = 1e-7 * (abs(value) + typical[i])
+            else:
+                down, up, span = room(problem, i - n, 0, value), room(problem, i - n, 1, value), problem.spans[i - n]
+                nudge = 1e-6 * max(min(down, up, span), 1e-3 * span) * (1.0 if up >= down else -1.0)
+            z[i] = value + nudge
+            call(s.gradients, (now, z, u, s.parameters, 1, weights, nudged))
+            z[i] = value
+            for r in range(n + m):
+                entry = (nudged[r] - base[r]) / nudge
+                entry = entry if abs(entry) < math.inf else 0.0
+                second[i, r] = second[r, i] = 0.5 * (entry + second[r, i]) if r < i else entry
+        for i in range(m):
+            local.curvatures[k, j, i] = second[n + i, n + i] / share if j else 0.0
+
+        for r in range(n + m):
+            for i in range(2 * m + n):
+                chain[r, i] = sensitivities[(j - 1) * n + r, i] if j and r < n else 0.0
+            if r >= n:
+                chain[r, r - n], chain[r, m + r - n] = 1.0 - POINTS[j], POINTS[j]
+            elif j == 0:
+                chain[r, 2 * m + r] = 1.0
+        add_congruence(second, chain, spread[1], local.hessian[k])

@@ -1,0 +1,138 @@
+"""From a solution on a mesh to a result: integrate its controls again, more finely, and report what that gives."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from hcvgen.runtime import radau
+from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.newton import arcs
+from hcvgen.runtime.newton.layout import POINTS, Duals, Local, Path, Problem
+from hcvgen.runtime.newton.mesh import Course, integrate
+from hcvgen.runtime.results import ConstraintReport, Evidence, Optimum
+from hcvgen.runtime.task import Task
+
+_LAGRANGE = np.linalg.inv(np.vander(POINTS, increasing=True))
+
+
+@dataclass(frozen=True)
+class Solution:
+    """Where the iteration stands on one mesh."""
+
+    course: Course
+    path: Path
+    duals: Duals
+    local: Local
+
+
+@dataclass(frozen=True)
+class Checked:
+    """What a course of the controls really gives. `objective` is to be minimised; `excess` is by constraint."""
+
+    course: Course
+    nodes: Array
+    objective: float
+    excess: Array
+
+    def violations(self, problem: Problem) -> Array:
+        return np.maximum(self.excess, 0.0) / problem.least_sizes
+
+
+def _points(task: Task, problem: Problem, course: Course, path: Path) -> tuple[Array, Array, Array, Array]:
+    """The arguments with which a kernel, called from Python, gives its values at every point of every step."""
+    n, m, _ = task.model.sizes
+    times = course.times[1:, None] - (1 - POINTS) * np.diff(course.times)[:, None]
+    states = np.concatenate([path.nodes[:-1, None, :n], path.stages], axis=1).transpose(2, 0, 1)
+    left, right = course.controls.T[:m, :, None], course.controls.T[m:, :, None]
+    return times, states, np.where(POINTS == 0, left, right - (1 - POINTS) * (right - left)), problem.stepper.parameters
+
+
+def _excesses(task: Task, problem: Problem, course: Course, path: Path, points: tuple[Array, ...]) -> list[Array]:
+    """By constraint; that of a path constraint at every point."""
+    kernels, n = task.kernels, len(task.model.states)
+    excesses = list(path.nodes[-1, n + 1 :] - problem.limits)
+    if len(problem.mixed):
+        values = kernels["path_constraints"](*points)[len(problem.limits) :]
+        excesses += [np.broadcast_to(excess, points[0].shape)[~course.slivers] for excess in values]
+    if "final_constraints" in kernels:
+        excesses += kernels["final_constraints"](course.times[-1], path.nodes[-1, :n], points[-1])
+    return excesses
+
+
+@np.errstate(all="ignore")
+def measure(task: Task, problem: Problem, course: Course, path: Path) -> Checked:
+    """The cost as posed, and the constraints, along a path."""
+    kernels, points = task.kernels, _points(task, problem, course, path)
+    costs = np.broadcast_to(kernels["running_cost"](*points), points[0].shape)
+    terminal = kernels["terminal_cost"](course.times[-1], path.stages[-1, 2], points[-1])
+    objective = np.diff(course.times) @ (costs[:, 1:] @ radau.B) + terminal
+    excesses = zip(_excesses(task, problem, course, path, points), problem.equality, strict=True)
+    worst = [np.max(np.abs(excess) if equality else excess) for excess, equality in excesses]
+    return Checked(course, path.nodes, task.model.sense * float(objective), np.array(worst))
+
+
+@np.errstate(all="ignore")
+def constraint_sizes(task: Task, problem: Problem, course: Course, path: Path) -> Array:
+    """How large each constraint's expression gets along a path, or 1 where it stays at 0."""
+    points, n, totals = _points(task, problem, course, path), len(task.model.states), len(problem.limits)
+    values = [*path.nodes.T[n + 1 :], *_excesses(task, problem, course, path, points)[totals:][: len(problem.mixed)]]
+    if "final_constraints" in task.kernels:
+        values += task.kernels["final_constraints"](points[0], points[1], points[-1])
+    return np.array([np.nanmax(np.abs(value)) or 1.0 for value in values])
+
+
+def check(task: Task, problem: Problem, course: Course, typical: Array, tol: float) -> Checked:
+    """Measure a course on a mesh at least twice as fine."""
+    pieces = np.maximum(2, np.ceil(np.diff(course.times) * 100 / course.times[-1]).astype(int))
+    return measure(
+        task, problem, *integrate(task, problem, course.split(pieces), max(tol, 1e-11), 1e-3 * tol * typical)
+    )
+
+
+def multipliers(problem: Problem, duals: Duals) -> Array:
+    """By constraint; that of a path constraint is summed over time."""
+    totals = len(problem.limits)
+    return np.concatenate([duals.ends[1 : 1 + totals], duals.path.sum(axis=(0, 1)), duals.ends[1 + totals :]])
+
+
+def optimum(
+    task: Task, problem: Problem, solution: Solution, checked: Checked, status: str, message: str, evidence: Evidence
+) -> Optimum:
+    model, n = task.model, len(task.model.states)
+    times, controls, nodes = arcs.table(problem, checked.course)
+    adjoints = model.sense * _adjoints(solution, times)
+    tables = (times, checked.nodes[nodes, :n], controls, adjoints)
+    result = task.optimum("newton", status, message, model.sense * checked.objective, tables, evidence)
+    result.switches = {name: arcs.switch_times(problem, checked.course, i) for i, name in enumerate(model.controls)}
+    totals, prices = len(problem.limits), multipliers(problem, solution.duals)
+    for c, (constraint, violation) in enumerate(zip(model.constraints, checked.violations(problem), strict=True)):
+        value, slack = float(checked.excess[c]), checked.excess[c] < -1e-3 * problem.least_sizes[c]
+        if constraint.kind == "total":
+            value = float(checked.nodes[-1, n + 1 + c]) * (-1 if constraint.relation == ">=" else 1)
+        price = 0.0 if slack else float(prices[c])
+        report = ConstraintReport(constraint.label, constraint.kind, price, value, float(violation))
+        if constraint.kind == "path":
+            report.active = _binding(solution, c - totals, problem.least_sizes[c])
+        result.constraints.append(report)
+    return result
+
+
+def _adjoints(solution: Solution, times: Array) -> Array:
+    """By the cubic through each step's ends and its two inner stages."""
+    mesh, local = solution.course.times, solution.local
+    n = local.stage_adjoints.shape[2]
+    k = np.minimum(np.searchsorted(mesh, times, side="right") - 1, len(mesh) - 2)
+    known = np.concatenate(
+        [local.adjoints[:-1, None, :n], local.stage_adjoints[:, :2], local.adjoints[1:, None, :n]], 1
+    )
+    basis = np.vander((times - mesh[k]) / (mesh[k + 1] - mesh[k]), 4, increasing=True) @ _LAGRANGE
+    adjoints = np.einsum("tj,tjn->tn", basis, known[k])
+    adjoints[-1] = local.adjoints[-1, :n]
+    return adjoints
+
+
+def _binding(solution: Solution, c: int, size: float) -> list[tuple[float, float]]:
+    mesh = solution.course.times
+    binds = np.concatenate([[False], solution.path.excess[:, :, c].max(axis=1) > -1e-5 * size, [False]])
+    edges = mesh[np.flatnonzero(np.diff(binds))].tolist()
+    return list(zip(edges[::2], edges[1::2], strict=True))

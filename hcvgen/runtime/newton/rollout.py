@@ -1,0 +1,76 @@
+"""The forward pass: new controls by feedback, and the states that follow."""
+
+import math
+
+from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.intrinsics import call
+from hcvgen.runtime.linear import copy
+from hcvgen.runtime.machine_code import compiled
+from hcvgen.runtime.newton.barrier import room
+from hcvgen.runtime.newton.layout import Local, Path, Problem
+from hcvgen.runtime.radau import B, C, solve_stages, stage_controls
+
+
+@compiled
+def feedback(gains: Array, length: float, move: Array) -> None:
+    """Given a change in y at the end of `move`, put the change in the controls at its start."""
+    for i in range(len(gains) - 1, -1, -1):
+        total = length * gains[i, len(move)]
+        for j in range(i + 1, len(move)):
+            total += gains[i, j] * move[j]
+        move[i] = -total
+
+
+@compiled
+def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: float, new: Path, move: Array) -> bool:
+    """Take `length` of the Newton step; with 0, follow the old controls. False if the states cannot be found."""
+    s, controls, n = problem.stepper, old.controls.shape[1], old.stages.shape[2]
+    y = old.nodes.shape[1]
+    copy(old.nodes[0], new.nodes[0])
+    for k in range(len(times) - 1):
+        for i in range(y):
+            move[controls + i] = new.nodes[k, i] - old.nodes[k, i]
+        if length > 0.0:
+            feedback(local.gains[k], length, move)
+        for i in range(controls):
+            value = old.controls[k, i]
+            change = move[i] if length > 0.0 else 0.0
+            floor = 1e-15 * abs(value) + 1e-30 * problem.spans[i % len(problem.spans)]
+            down, up = (
+                max(0.99 * room(problem, i, 0, value) - floor, 0.0),
+                max(0.99 * room(problem, i, 1, value) - floor, 0.0),
+            )
+            move[i] = min(max(change, -down), up)
+            new.controls[k, i] = value + move[i]
+        for i in range(n):
+            shift = 0.0
+            for j in range(controls + n if length > 0.0 else 0):
+                shift += local.transition[k, i, j] * move[j]
+            for j in range(3):
+                new.stages[k, j, i] = old.stages[k, j, i] + (1.0 - C[j]) * move[controls + i] + C[j] * shift
+
+        x, lu, pivots = new.nodes[k, :n], local.lu[k], local.pivots[k]
+        stage_controls(s, new.controls[k])
+        if not solve_stages(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, length > 0.0):
+            return False
+        copy(new.stages[k, 2], new.nodes[k + 1])
+        for i in range(n, y):
+            mean = B[0] * s.outputs[0, i] + B[1] * s.outputs[1, i] + B[2] * s.outputs[2, i]
+            new.nodes[k + 1, i] = new.nodes[k, i] + (times[k + 1] - times[k]) * mean
+        if len(problem.mixed):
+            for j in range(3):
+                copy(s.outputs[j, y:], new.excess[k, j + 1])
+            call(s.values, (times[k], x, new.controls[k], s.parameters, s.outputs[0]))
+            copy(s.outputs[0, y:], new.excess[k, 0])
+    set_ends(problem, times[-1], new, move)
+    return abs(new.ends[0]) < math.inf
+
+
+@compiled
+def set_ends(problem: Problem, horizon: float, path: Path, scratch: Array) -> None:
+    totals, n, last = len(problem.limits), path.stages.shape[2], path.nodes[-1]
+    # The pass wants weights for a gradient that is not needed here, so it is given the old values.
+    call(problem.final, (horizon, last, problem.stepper.parameters, path.ends, path.ends[totals:], scratch))
+    path.ends[0] = path.ends[totals] + last[n]
+    for e in range(totals):
+        path.ends[1 + e] = last[n + 1 + e] - problem.limits[e]

@@ -1,0 +1,70 @@
+"""Choosing the method: the first-order sweep where it is enough, and the Newton sweep for everything else."""
+
+import math
+from typing import Any
+
+from hcvgen.errors import InputError
+from hcvgen.runtime.results import Evidence, Optimum
+from hcvgen.runtime.sweep.adaptive import CONVERGED, SLOW, sweep
+from hcvgen.runtime.sweep.textbook import relax
+from hcvgen.runtime.task import Settings, Task, history_columns
+
+_FIRST_STEPS = 12
+
+
+def solve(task: Task, settings: Settings) -> Optimum:
+    model = task.model
+    if settings.method == "textbook":
+        return _textbook(task, settings)
+    guess = None
+    plain = not model.constraints and not model.jumps and (settings.starts or 1) == 1
+    if settings.method == "auto" and plain and set(task.shapes()) <= {"quadratic", "held", "absent"}:
+        # A Newton iteration costs about n**2 first-order ones, so the larger the model the longer these go on.
+        patience = max(len(model.states), 10)
+        iterations = settings.max_iterations or 20 * patience
+        limits = (settings.tol, 400 * patience, int(iterations), model.autonomous)
+        status, *result = sweep(*_problem(task), task.nodes(_FIRST_STEPS), *limits)
+        if status == CONVERGED:
+            return _optimum(task, settings, "sweep", "converged", "", result)
+        if status == SLOW and math.isfinite(result[5]):
+            guess = result[0], result[2]
+
+    from hcvgen.runtime.newton.search import search
+
+    return search(task, settings, guess)
+
+
+def _problem(task: Task) -> tuple[Any, ...]:
+    passes, inputs = task.kernels, task.inputs
+    addresses = passes["forward"].address, passes["backward"].address
+    return *addresses, inputs.parameters, inputs.initial, task.bounds, float(task.model.sense)
+
+
+def _optimum(task: Task, settings: Settings, method: str, status: str, message: str, result: list[Any]) -> Optimum:
+    times, states, controls, adjoints, history, objective, gap, error, drift = result
+    drift = drift if task.model.autonomous else None
+    evidence = Evidence(
+        settings.tol, gap, error, 0.0, drift, len(history) - 1, len(times) // 2, history_columns(history)
+    )
+    return task.optimum(method, status, message, objective, (times, states, controls, adjoints), evidence)
+
+
+def _textbook(task: Task, settings: Settings) -> Optimum:
+    if task.model.constraints:
+        cause = f"the textbook sweep cannot honour the constraint {task.model.constraints[0].label}"
+        raise InputError(cause, "Use the default method.")
+    iterations = int(settings.max_iterations or 1000)
+    settled, *result = relax(*_problem(task), task.nodes(settings.steps), settings.tol, settings.relaxation, iterations)
+    objective, gap, error = result[5:8]
+    message = ""
+    if not math.isfinite(objective + gap):
+        message = "The states or the adjoints blew up on this grid. Use more steps, or the default method."
+    elif not settled:
+        message = f"The controls had not settled after {iterations} sweeps. Relax less, or use the default method."
+    elif not error <= settings.tol:
+        message = f"The controls settled, but this grid leaves an error of {error:.1e}. Use more steps."
+    elif task.model.jumps:
+        message = "The controls settled, but this method misses the jumps in the adjoints. Use the default method."
+    optimum = _optimum(task, settings, "textbook", "not converged" if message else "converged", message, result)
+    optimum.evidence.settled = bool(settled)
+    return optimum

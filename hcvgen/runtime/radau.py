@@ -1,0 +1,199 @@
+"""Implicit integration: collocation at the three Radau points, which has order 5 and damps stiff components."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from hcvgen.runtime.breakpoints import SLIVER, Array
+from hcvgen.runtime.explicit import DONE, STUCK, TOO_LONG
+from hcvgen.runtime.intrinsics import call, check_interrupt
+from hcvgen.runtime.linear import lu_factor, lu_solve
+from hcvgen.runtime.machine_code import compiled, entry_point
+
+C = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
+A = (C[:, None] ** [1, 2, 3] / [1, 2, 3]) @ np.linalg.inv(C[:, None] ** [0, 1, 2])
+B = A[2].copy()
+
+
+class Stepper(NamedTuple):
+    """A model's passes and the scratch space of one step. `values` gives the n slopes, then other outputs."""
+
+    values: int
+    gradients: int
+    parameters: Array
+    unit: Array  # the identity, as the weights that make `gradients` give a Jacobian
+    jacobians: Array  # at each stage: outputs by (states, controls)
+    outputs: Array  # at each stage
+    controls: Array  # at each stage
+    residual: Array
+
+
+def stepper(values: int, gradients: int, parameters: Array, n: int, m: int, width: int) -> Stepper:
+    scratch = np.zeros((3, width, n + m)), np.zeros((3, width)), np.zeros((3, m)), np.zeros(3 * n)
+    return Stepper(values, gradients, parameters, np.eye(width), *scratch)
+
+
+@compiled
+def stage_controls(s: Stepper, ends: Array) -> None:
+    """The controls at the stages, from their values at the start and then at the end of the step."""
+    m = s.controls.shape[1]
+    for j in range(3):
+        for i in range(m):
+            s.controls[j, i] = ends[m + i] - (1.0 - C[j]) * (ends[m + i] - ends[i])
+
+
+@compiled
+def factor(s: Stepper, t: float, end: float, stages: Array, rows: int, lu: Array, pivots: np.ndarray) -> bool:
+    """Evaluate the first `rows` rows of the Jacobians, and factor the derivative of the stage equations."""
+    n, h = stages.shape[1], end - t
+    for j in range(3):
+        call(
+            s.gradients, (end - (1.0 - C[j]) * h, stages[j], s.controls[j], s.parameters, rows, s.unit, s.jacobians[j])
+        )
+    for i in range(3):
+        for r in range(n):
+            for j in range(3):
+                for c in range(n):
+                    lu[i * n + r, j * n + c] = -h * A[i, j] * s.jacobians[j, r, c]
+            lu[i * n + r, i * n + r] += 1.0
+    return lu_factor(lu, pivots)
+
+
+@compiled
+def solve_stages(
+    s: Stepper, t: float, end: float, x: Array, stages: Array, lu: Array, pivots: np.ndarray, factored: bool
+) -> bool:
+    """Newton's method from the guess in `stages`, to rounding. Leaves the outputs at the stages in `s`.
+
+    A factorisation from nearby is kept for as long as it converges quickly.
+    """
+    n, h = len(x), end - t
+    last = math.inf
+    for iteration in range(30):
+        for j in range(3):
+            call(s.values, (end - (1.0 - C[j]) * h, stages[j], s.controls[j], s.parameters, s.outputs[j]))
+        if last < 1e-12:
+            return True
+        if not factored and not factor(s, t, end, stages, n, lu, pivots):
+            return False
+        for j in range(3):
+            for i in range(n):
+                slope = A[j, 0] * s.outputs[0, i] + A[j, 1] * s.outputs[1, i] + A[j, 2] * s.outputs[2, i]
+                s.residual[j * n + i] = x[i] + h * slope - stages[j, i]
+        lu_solve(lu, pivots, s.residual)
+        change, moved, largest = 0.0, 0.0, 0.0
+        for i in range(n):
+            move, size = 0.0, abs(x[i])
+            for j in range(3):
+                stages[j, i] += s.residual[j * n + i]
+                move, size = move + abs(s.residual[j * n + i]), size + abs(stages[j, i])
+            change, moved, largest = change + move / (size + 1e-300), moved + move, largest + size
+        if not change < math.inf:
+            return False
+        stalled = change > 0.05 * last
+        if stalled and iteration > 2 and moved < 1e-13 * largest:  # what still moves is rounding in a tiny state
+            change = 0.0
+        factored, last = not stalled, change
+    return False
+
+
+@compiled
+def advance(
+    s: Stepper, t: float, end: float, x: Array, ends: Array, stages: Array, lu: Array, pivots: np.ndarray, out: Array
+) -> bool:
+    """One step with no guess. `x` holds the states and then integrals of the other outputs; `out` may be `x`."""
+    n = stages.shape[1]
+    for j in range(3):
+        for i in range(n):
+            stages[j, i] = x[i]
+    stage_controls(s, ends)
+    if not solve_stages(s, t, end, x[:n], stages, lu, pivots, False):
+        return False
+    for i in range(len(x)):
+        mean = B[0] * s.outputs[0, i] + B[1] * s.outputs[1, i] + B[2] * s.outputs[2, i]
+        out[i] = stages[2, i] if i < n else x[i] + (end - t) * mean
+    return True
+
+
+@compiled
+def part(ends: Array, first: float, last: float, out: Array) -> None:
+    """The controls at the ends of a part of a step, which runs from the share `first` to the share `last`."""
+    m = len(ends) // 2
+    for i in range(m):
+        rise = ends[m + i] - ends[i]
+        out[i], out[m + i] = ends[i] + first * rise, ends[m + i] - (1.0 - last) * rise
+
+
+@entry_point("the implicit integrator")
+def march(
+    s: Stepper,
+    times: Array,
+    controls: Array,
+    start: Array,
+    rtol: float,
+    atol: Array,
+    nodes: Array,
+    states: Array,
+    steps: Array,
+) -> tuple[int, int, int]:
+    """Integrate across `times`, splitting each interval until a whole step and its two halves agree.
+
+    `controls` has each interval's values at its start, then at its end. The accepted steps go to `nodes`, the states
+    and integrals there to `states`, and their stages to `steps` unless that is empty: then the states come from the
+    halves, which are more accurate, and only the rows at `times` are kept. `atol` has an entry for each column under
+    error control. Returns a status, the number of steps kept, and the column that limited the last one.
+    """
+    n, width, span = len(s.residual) // 3, len(start), times[-1] - times[0]
+    lu, pivots, stages = np.empty((3 * n, 3 * n)), np.empty(3 * n, np.intp), np.empty((3, n))
+    x, whole, halves, ends = start.copy(), np.empty(width), np.empty(width), np.empty(controls.shape[1])
+    nodes[0] = t = times[0]
+    for i in range(width):
+        states[0, i] = x[i]
+    kept, tried, culprit, wanted, keep_all = 0, 0, 0, span, len(steps) > 0
+    for k in range(len(times) - 1):
+        left, length = times[k], times[k + 1] - times[k]
+        while t < times[k + 1]:
+            pieces = math.ceil((times[k + 1] - t) / wanted)
+            end = times[k + 1] if pieces <= 1 else t + (times[k + 1] - t) / pieces
+            middle, error = 0.5 * (t + end), math.inf
+            if tried > 2_000_000 or kept + 1 == len(nodes):
+                return TOO_LONG, kept, culprit
+            solved = True
+            for first, last, source, target in (
+                (t, middle, x, halves),
+                (middle, end, halves, halves),
+                (t, end, x, whole),
+            ):
+                part(controls[k], (first - left) / length, (last - left) / length, ends)
+                solved = solved and advance(s, first, last, source, ends, stages, lu, pivots, target)
+            if solved:
+                error = 0.0
+                for i in range(len(atol)):
+                    size = abs(whole[i] - halves[i]) / (atol[i] + rtol * max(abs(x[i]), abs(halves[i])))
+                    if i < n and x[i] != 0.0:  # an implicit step damps fast growth, however small the state is
+                        growth = min(s.outputs[0, i] / stages[0, i], s.outputs[2, i] / stages[2, i]) * (end - t)
+                        size = max(size, (growth / 2.0) ** 5 if growth > 2.0 and abs(x[i]) > 1e-200 else 0.0)
+                    if size > error:
+                        error, culprit = size, i
+            accepted = error <= 1.0 or (solved and length < SLIVER * span)
+            if not accepted and end - t <= 2e-15 * abs(t) + 1e-100 * span:
+                return STUCK, kept, culprit
+            if not accepted or pieces > 1:
+                wanted = (end - t) * min(4.0, max(0.2, 0.85 * (error + 1e-10) ** -0.2))
+            else:
+                wanted = max(wanted, (end - t) * min(4.0, 0.85 * (error + 1e-10) ** -0.2))
+            if accepted:
+                t = nodes[kept + 1] = end
+                for i in range(width):
+                    x[i] = states[kept + 1, i] = whole[i] if keep_all else halves[i]
+                for j in range(3 * keep_all):
+                    for i in range(n):
+                        steps[kept, j, i] = stages[j, i]
+                kept += keep_all or t == times[k + 1]
+            else:
+                nodes[kept + 1] = t
+            tried += 1
+            if tried % 16 == 0:
+                check_interrupt()
+    return DONE, kept, culprit

@@ -1,0 +1,116 @@
+"""The functions that a generated module offers."""
+
+from collections.abc import Iterable, Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from hcvgen.errors import InputError
+from hcvgen.runtime import optimization, simulation, threshold
+from hcvgen.runtime.description import Description
+from hcvgen.runtime.inputs import Inputs, bounds_with_only, chosen, finite, horizon_of, resolve
+from hcvgen.runtime.results import Optimum, Simulation
+
+Values = Mapping[str, float] | None
+
+
+class Simulator:
+    """Runs one model. `kernels` holds its kernels and passes by name.
+
+    `parameters` may name a parameter, a state (its initial value) or a control (held at that constant).
+    `strategy` starts from a named strategy's values. Neither ever causes compilation.
+    """
+
+    def __init__(self, model: Description, kernels: Mapping[str, Any]) -> None:
+        self.model, self.kernels = model, kernels
+
+    @cached_property
+    def _defaults(self) -> Inputs:
+        return resolve(self.model, self.kernels, {}, None)
+
+    def inputs(self, values: Mapping[str, float], horizon: float | None = None) -> Inputs:
+        return resolve(self.model, self.kernels, values, horizon) if values or horizon is not None else self._defaults
+
+    def simulate(
+        self,
+        parameters: Values = None,
+        *,
+        horizon: float | None = None,
+        strategy: str | None = None,
+        controls: Mapping[str, Any] | None = None,
+        times: Any = simulation.POINTS,
+        rtol: float = 1e-9,
+    ) -> Simulation:
+        """Integrate the model, with the controls off unless `controls` gives a constant or (times, values) for some.
+
+        `times` is a count of equally spaced output times, or the times themselves; the last is then the horizon.
+        `rtol` is the relative error allowed in each step.
+        """
+        model, values = self.model, chosen(self.model, parameters, strategy)
+        if not 1e-14 <= finite(rtol, "rtol") <= 1e-2:
+            raise InputError(f"rtol is {rtol:g}", "Choose it from 1e-14 to 1e-2.")
+        if isinstance(times, int | np.integer):
+            inputs = self.inputs(values, horizon)
+            t = simulation.equally_spaced(int(times), horizon_of(model, inputs))
+        else:
+            t = simulation.listed_times(times, horizon)
+            inputs = self.inputs(values, t[-1])
+        courses = simulation.schedules(model, controls or {})
+        table, levels, method = simulation.run(model, self.kernels, inputs, t, courses, float(rtol))
+        n, objective = len(model.states), None
+        if model.sense:
+            with np.errstate(all="ignore"):
+                objective = float(table[-1, n] + self.kernels["terminal_cost"](t[-1], table[-1, :n], inputs.parameters))
+        return Simulation(
+            model=model.name,
+            time_unit=model.time_unit,
+            parameters={**model.parameters, **values},
+            method=method,
+            t=t,
+            states=dict(zip(model.states, table.T, strict=False)),
+            controls=dict(zip(model.controls, levels.T, strict=True)),
+            objective=objective,
+            integrals=dict(zip(model.integrals, table.T[n:], strict=True)),
+        )
+
+    def optimize(
+        self,
+        parameters: Values = None,
+        *,
+        only: Iterable[str] | str | None = None,
+        tol: float = 1e-6,
+        horizon: float | None = None,
+        strategy: str | None = None,
+        method: str = "auto",
+        starts: int | None = None,
+        steps: int = 1000,
+        relaxation: float = 0.5,
+        max_iterations: int | None = None,
+    ) -> Optimum:
+        """Find the best controls, to a relative error `tol` in the objective. `only` holds the other controls off.
+
+        `method` is auto, newton (the second-order sweep, which auto turns to when needed) or textbook, which alone
+        uses `steps` and `relaxation`. `starts` is how many different first guesses to try; by default several
+        where H is not convex in the controls. A result that misses `tol` is returned with `converged` false.
+        """
+        model, values = self.model, chosen(self.model, parameters, strategy)
+        if not model.sense:
+            raise InputError(f"{model.name} has no objective", "Add model.minimize(...) or model.maximize(...).")
+        if not model.controls:
+            raise InputError(f"{model.name} has no controls", "Add model.control(...), and use it in the equations.")
+        inputs = self.inputs(values, horizon)
+        settings = optimization.Settings(tol, method, starts, steps, relaxation, max_iterations)
+        bounds = bounds_with_only(model, inputs, only, [name for name in values if name in model.controls])
+        task = optimization.Task(model, self.kernels, inputs, bounds, horizon_of(model, inputs), values)
+        return optimization.solve(task, settings)
+
+    def r0(self, parameters: Values = None, *, strategy: str | None = None) -> float:
+        """The basic reproduction number. SolverError says why if there is none at these values."""
+        return threshold.r0(self.model, self.kernels, self.inputs(chosen(self.model, parameters, strategy)))
+
+    def main(self) -> None:
+        """Run the module as a script."""
+        from hcvgen.cli.script import run_script
+
+        run_script(self)

@@ -1,0 +1,1 @@
+"""The forward-backward sweep: fourth order, accelerated, and refining its own grid."""

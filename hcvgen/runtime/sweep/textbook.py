@@ -1,0 +1,69 @@
+"""The sweep as the papers run it, after Lenhart and Workman (2007): a fixed grid and a relaxed update."""
+
+import math
+
+import numpy as np
+
+from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.intrinsics import check_interrupt
+from hcvgen.runtime.machine_code import entry_point
+from hcvgen.runtime.sweep.grid import LAW, Problem, drift, first_grid, go_backward, go_forward, magnitude, split
+
+
+@entry_point("the textbook sweep")
+def relax(
+    forward: int,
+    backward: int,
+    parameters: Array,
+    initial: Array,
+    bounds: Array,
+    sense: float,
+    nodes: Array,
+    tol: float,
+    relaxation: float,
+    most_iterations: int,
+) -> tuple[bool, Array, Array, Array, Array, Array, float, float, float, float]:
+    """Returns whether the controls settled to `tol`, then the same as the adaptive sweep does after its status.
+
+    Midpoint values are plain means, which makes the method second order. Nothing watches the objective.
+    """
+    problem = Problem(forward, backward, parameters, initial, bounds, sense)
+    grid, history = first_grid(problem, nodes), np.empty((most_iterations + 1, 3))
+    rows, m = grid.controls.shape
+    iteration = 0
+    while True:
+        check_interrupt()
+        objective = go_forward(problem, grid)
+        scale = magnitude(problem, grid, objective)
+        gap = go_backward(problem, grid, 0.0) / scale
+        history[iteration, 0], history[iteration, 1], history[iteration, 2] = sense * objective, gap, rows // 2
+        settled = True
+        for i in range(m):
+            change, size = 0.0, 0.0
+            for j in range(0, rows, 2):
+                change += abs(grid.laws[j, LAW, i] - grid.controls[j, i])
+                size += abs(grid.controls[j, i]) + 1e-6 * min(bounds[1, i] - bounds[0, i], 1.0)
+            settled = settled and change <= tol * size
+        if settled or iteration == most_iterations or not objective + gap < math.inf:
+            break
+        for j in range(0, rows, 2):
+            for i in range(m):
+                grid.controls[j, i] += relaxation * (grid.laws[j, LAW, i] - grid.controls[j, i])
+                if j > 0:
+                    grid.controls[j - 1, i] = 0.5 * (grid.controls[j - 2, i] + grid.controls[j, i])
+        iteration += 1
+    error = abs(go_forward(problem, split(problem, grid, np.full(rows // 2, 2, np.intp))) - objective) / scale
+    settled = settled and objective < math.inf
+    history = history[: iteration + 1]
+    return (
+        settled,
+        grid.times,
+        grid.states,
+        grid.controls,
+        grid.adjoints,
+        history,
+        sense * objective,
+        gap,
+        error,
+        drift(grid),
+    )
