@@ -1,5 +1,6 @@
 """Algebra of bounded cost: sums of terms, compact factored forms, and small linear systems."""
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from typing import TypeVar
@@ -9,17 +10,12 @@ from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import strongly_connected_components
 
 from hcvgen.derive.calculus import Steps
+from hcvgen.derive.polynomials import MOST_TERMS, factorised
 
 K = TypeVar("K", bound=Hashable)
 
 # Each product of factors, with its number.
 Terms = dict[sp.Expr, sp.Rational]
-
-MOST_TERMS = 400
-
-
-class TooLarge(Exception):
-    """A symbolic step would pass its size limit. The caller falls back to numbers and says so."""
 
 
 def size(expr: sp.Basic, sizes: Mapping[sp.Symbol, int] | None = None) -> int:
@@ -68,7 +64,7 @@ def total(parts: Terms) -> sp.Expr:
 
 def gathered(expr: sp.Expr) -> sp.Expr:
     """A sum with its commonest factors taken out, one after another."""
-    parts, groups = list(sp.Add.make_args(expr)), []
+    parts, groups = _complemented(expr), []
     while len(parts) > 1:
         counts = Counter(unit for part in parts for unit in _units(part))
         most = max(counts.values(), default=0)
@@ -81,23 +77,44 @@ def gathered(expr: sp.Expr) -> sp.Expr:
     return sp.Add(*groups, *parts)
 
 
+def _complemented(expr: sp.Expr) -> list[sp.Expr]:
+    """The terms of a sum, with each pair a - a*p joined as a*(1 - p)."""
+    parts = list(sp.Add.make_args(expr))
+    if is_mixed(expr):
+        for p in sorted(expr.free_symbols, key=str):
+            present = set(parts)
+            for part in [part for part in parts if p in sp.Mul.make_args(part)]:
+                if (whole := -part / p) in present and part in present and not whole.is_Number:
+                    present -= {part, whole}
+                    parts.remove(part)
+                    parts[parts.index(whole)] = sp.Mul(1 - p, *sp.Mul.make_args(whole))
+    return parts
+
+
 def _units(term: sp.Expr) -> list[sp.Expr]:
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term) if not factor.is_Number)
     return [base ** sp.sign(exponent) if exponent.is_Integer else base**exponent for base, exponent in powers]
 
 
-def upright(product: sp.Expr) -> sp.Expr:
-    """A product with its brackets turned as people write them: 1 - u, and no leading minus where one can take it."""
+def upright(product: sp.Expr, value: Callable[[sp.Expr], float] = lambda bracket: math.nan) -> sp.Expr:
+    """A product with its brackets turned as people write them: 1 - u, and no leading minus where one can take it.
+
+    A bracket whose `value` is known is turned so as to be positive.
+    """
     coefficient, rest = product.as_coeff_Mul()
-    powers = []
-    for factor in sp.Mul.make_args(rest):
+    powers, doubts = [], {}
+    for index, factor in enumerate(sp.Mul.make_args(rest)):
         base, exponent = factor.as_base_exp()
-        if base.is_Add and exponent.is_Integer and _leaning(base) < 0:
-            base, coefficient = -base, coefficient * (-1) ** exponent
+        if base.is_Add and exponent.is_Integer:
+            if math.isnan(leaning := value(base)):
+                leaning = _leaning(base)
+                if exponent.is_odd and is_mixed(base) and not base.as_coeff_Add()[0]:
+                    doubts[index] = abs(leaning)
+            if leaning < 0:
+                base, coefficient = -base, coefficient * (-1) ** exponent
         powers.append((base, exponent))
-    mixed = [i for i, (base, exponent) in enumerate(powers) if base.is_Add and exponent.is_odd and is_mixed(base)]
-    if coefficient < 0 and mixed:
-        index = min(mixed, key=lambda i: _leaning(powers[i][0]))
+    if coefficient < 0 and doubts:
+        index = min(doubts, key=doubts.__getitem__)
         coefficient, powers[index] = -coefficient, (-powers[index][0], powers[index][1])
     return sp.Mul(coefficient, *(base**exponent for base, exponent in powers))
 
@@ -105,7 +122,7 @@ def upright(product: sp.Expr) -> sp.Expr:
 def _leaning(bracket: sp.Add) -> float:
     """Positive if the bracket is the right way up, and the more so the clearer that is."""
     if constant := bracket.as_coeff_Add()[0]:
-        return 100 if constant > 0 else -100
+        return float(constant)
     balance = sum(-1 if term.as_coeff_Mul()[0] < 0 else 1 for term in bracket.args)
     return balance or (-0.5 if bracket.could_extract_minus_sign() else 0.5)
 
@@ -144,20 +161,19 @@ def _spread(expr: sp.Expr) -> tuple[int, int]:
 def factored(expr: sp.Expr) -> sp.Expr:
     """`expr` in irreducible factors, each one gathered. A sum too large to factor is left as it is."""
     hidden = masks([expr])
-    coefficient, powers = sp.S.One, []
+    coefficient, powers = sp.S.One, Counter[sp.Expr]()
     for part in sp.Mul.make_args(expr.xreplace(hidden)):
-        base = part.as_base_exp()[0]
-        if not base.is_Add or max(_spread(base)) > MOST_TERMS:
-            powers.append(part)
-            continue
-        plain = all(term.as_coeff_Mul()[1].is_Atom and abs(term.as_coeff_Mul()[0]) == 1 for term in base.args)
-        for factor in sp.Mul.make_args(part if plain else sp.factor(part)):
-            base, exponent = factor.as_base_exp()
-            if factor.is_Number:
-                coefficient *= factor
-            else:
-                powers.append(gathered(base) ** exponent)
-    product = sp.Mul(*(upright(power) for power in powers), coefficient)
+        base, exponent = part.as_base_exp()
+        if base.is_Number:
+            coefficient *= part
+        elif not base.is_Add or max(_spread(base)) > MOST_TERMS:
+            powers[base] += exponent
+        else:
+            for side, direction in zip(base.as_numer_denom(), (exponent, -exponent), strict=True):
+                scale, found = factorised(side) if side.free_symbols else (side, [])
+                coefficient *= scale**direction
+                powers.update({factor: count * direction for factor, count in found})
+    product = sp.Mul(coefficient, *(gathered(base) ** count for base, count in powers.items()))
     return unmasked(upright(product), hidden)
 
 

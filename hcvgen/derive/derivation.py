@@ -6,10 +6,17 @@ from functools import cached_property
 import sympy as sp
 
 from hcvgen.derive import calculus
+from hcvgen.derive.bifurcation import Bifurcation, bifurcation
 from hcvgen.derive.disease_free import DiseaseFree
+from hcvgen.derive.dynamics import Dynamics
+from hcvgen.derive.endemic import Endemic, endemic
 from hcvgen.derive.flows import fixed
+from hcvgen.derive.invariants import Law, Positivity, conservation_laws, positivity
 from hcvgen.derive.pontryagin import Pontryagin, pontryagin
+from hcvgen.derive.population import Population, populations
 from hcvgen.derive.reproduction import Reproduction, reproduction
+from hcvgen.derive.sensitivity import Sensitivity, sensitivity
+from hcvgen.derive.stability import Stability, stability
 from hcvgen.spec.loading import load
 from hcvgen.spec.model import Model
 from hcvgen.spec.system import System
@@ -18,9 +25,9 @@ from hcvgen.spec.system import System
 class Derivation:
     """The mathematics of a spec file, a bundled spec or a model, at its parameter values.
 
-    The controls are off, except in `controlled`, `jacobian` and `pontryagin`. A part that needs `model.infection`
-    or an objective raises InputError when the spec has none. What does not exist at these values is not an error:
-    its record has a `reason`.
+    The controls are off, except in `controlled`, `positivity`, `jacobian` and `pontryagin`. A part that needs
+    `model.infection` or an objective raises InputError when the spec has none. What does not exist at these values
+    is not an error: its record has a `reason`.
     """
 
     def __init__(self, system: str | os.PathLike[str] | Model | System) -> None:
@@ -57,3 +64,37 @@ class Derivation:
     @cached_property
     def pontryagin(self) -> Pontryagin:
         return pontryagin(self.system)
+
+    @cached_property
+    def populations(self) -> tuple[Population, ...]:
+        """dN/dt and the invariant region, for each group of states that exchange members."""
+        return populations(self.uncontrolled)
+
+    @cached_property
+    def positivity(self) -> tuple[Positivity, ...]:
+        return positivity(self.system)
+
+    @cached_property
+    def conservation(self) -> tuple[Law, ...]:
+        return conservation_laws(self.uncontrolled, self.system.x)
+
+    @cached_property
+    def stability(self) -> Stability:
+        """Of the disease-free state."""
+        return stability(self._dynamics, self.reproduction)
+
+    @cached_property
+    def endemic(self) -> Endemic:
+        return endemic(self._dynamics, self.reproduction)
+
+    @cached_property
+    def bifurcation(self) -> Bifurcation:
+        return bifurcation(self._dynamics, self.reproduction, lambda: self.endemic)
+
+    @cached_property
+    def sensitivity(self) -> Sensitivity:
+        return sensitivity(self.uncontrolled, self.reproduction)
+
+    @cached_property
+    def _dynamics(self) -> Dynamics:
+        return Dynamics(self.uncontrolled, self.reproduction.infected)

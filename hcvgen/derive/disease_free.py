@@ -7,12 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 import sympy as sp
 
-from hcvgen.derive.algebra import TooLarge, written_size
+from hcvgen.derive.algebra import written_size
 from hcvgen.derive.calculus import Steps, needed, varying, written_out
 from hcvgen.derive.flows import counters, fixed, origins, susceptible_of
 from hcvgen.derive.limits import OutOfTime, within
 from hcvgen.derive.names import DISEASE_FREE, INITIAL
 from hcvgen.derive.numeric import Values, constants, function, holds, number, with_steps
+from hcvgen.derive.polynomials import TooLarge
 from hcvgen.derive.resting import Rates, Rest, is_linear, rest
 from hcvgen.derive.wording import listed, plain
 from hcvgen.errors import InputError, SolverError
@@ -29,7 +30,7 @@ class DiseaseFree:
     """The disease-free state. It exists when `reason` is empty; the formulas are kept even when it does not.
 
     `point` gives each state as 0 or as a name such as S_0, and `steps` the closed forms of those names (and the
-    model's constant definitions), in parameters, controls and the symbols of `initial` (S_init, one per state).
+    model's `constant` definitions), in parameters, controls and the symbols of `initial` (S_init, one per state).
     `formulas` are the same written out, with the spec's own initial values; None where there is no closed form.
     `values` is None without a disease-free state, and holds None for a counter that never stops growing.
     `known` has the value of every symbol above.
@@ -41,6 +42,7 @@ class DiseaseFree:
 
     point: Mapping[sp.Symbol, sp.Expr]
     steps: Steps
+    constant: Steps
     initial: Mapping[sp.Symbol, sp.Symbol]
     formulas: Mapping[sp.Symbol, sp.Expr | None]
     values: Mapping[sp.Symbol, float | None] | None
@@ -231,6 +233,7 @@ class _Search:
         return DiseaseFree(
             point=point,
             steps=steps,
+            constant=self.constant,
             initial=self.initial,
             formulas={x: self._written(point[x], steps) if x in formulas else None for x in system.x},
             values=None if reason else {x: None if math.isnan(values[x]) else values[x] for x in system.x},

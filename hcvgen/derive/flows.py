@@ -48,7 +48,7 @@ def openable(system: System) -> dict[sp.Symbol, sp.Expr]:
     return {symbol: expr for symbol, expr in system.steps if small or len(expr.free_symbols) <= _LONG_SUM}
 
 
-def _parts(product: sp.Expr, moving: Collection[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
+def rate_and_states(product: sp.Expr, moving: Collection[sp.Symbol]) -> tuple[sp.Expr, sp.Expr]:
     """A product's rate, and the factors that hold states."""
     factors = sp.Mul.make_args(product)
     held = [factor for factor in factors if any(symbol in moving for symbol in factor.free_symbols)]
@@ -62,10 +62,11 @@ def origins(system: System) -> dict[sp.Symbol, list[sp.Symbol]]:
     """
     definitions, moving = openable(system), varying(system.steps, system.x)
     values = with_steps(constants(system), system.steps)
-    gains, losses = defaultdict(list), defaultdict(list)
+    gains: dict[sp.Expr, list[tuple[sp.Symbol, sp.Expr, sp.Rational]]] = defaultdict(list)
+    losses: dict[sp.Expr, list[tuple[sp.Symbol, sp.Expr, sp.Rational]]] = defaultdict(list)
     for x, rhs in zip(system.x, system.rhs, strict=True):
         for product, coefficient in terms(rhs, definitions).items():
-            rate, held = _parts(product, moving)
+            rate, held = rate_and_states(product, moving)
             (gains if coefficient > 0 else losses)[held].append((x, rate, abs(coefficient)))
     found = defaultdict(set)
     for held, lost in losses.items():
@@ -109,7 +110,7 @@ def inferred_infections(system: System, infected: Collection[sp.Symbol]) -> dict
     gains, losers, taken = defaultdict(list), defaultdict(set), set()
     for x, rhs in zip(system.x, system.rhs, strict=True):
         for product, coefficient in terms(rhs, definitions, whole).items():
-            rate, held = _parts(product, moving)
+            rate, held = rate_and_states(product, moving)
             if coefficient > 0 and not number(rate, values) < 0:
                 gains[x].append((coefficient * product, held))
             elif x in infected:

@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import sympy as sp
 
 from hcvgen.derive.algebra import (
-    TooLarge,
     factored,
     m_matrix_conditions,
     matrix_blocks,
@@ -16,6 +15,7 @@ from hcvgen.derive.algebra import (
 )
 from hcvgen.derive.calculus import needed
 from hcvgen.derive.names import GENERATION, ROUTE, STAY
+from hcvgen.derive.polynomials import TooLarge
 from hcvgen.spec.system import System
 
 MOST_INFECTED = 30

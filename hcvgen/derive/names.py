@@ -34,3 +34,16 @@ OUTFLOW = Family(("k{}", "K{}", "kappa{}", "out{}"), "")
 ROUTE = Family(("R0_{}",), r"\mathcal{{R}}_{{{}}}")
 STAY = Family(("T_{}", "stay_{}"), "T_{{{}}}")
 GENERATION = Family(("K_{}", "ngm_{}"), "K_{{{}}}")
+R0 = Family(("R0", "R_zero"), r"\mathcal{{R}}_0")
+CONTROLLED = Family(("Rc", "R_controlled"), r"\mathcal{{R}}_c")
+TOTAL = Family(("N{}", "total{}"), "")
+FORCE = Family(("lambda{}", "force{}"), "")
+EIGENVALUE = Family(("z", "zeta", "eigenvalue"), "")
+CHARACTERISTIC = Family(("a{}", "b{}", "coefficient{}"), "")
+COEFFICIENT = Family(("c{}", "q{}", "term{}"), "")
+HAMILTONIAN = Family(("H", "Ham"), r"\mathcal{{H}}")
+# The steps of the adjoint equations and of their end conditions.
+CHAIN = (
+    Family(("dH_d{}",), r"\partial_{{{}}}\mathcal{{H}}"),
+    Family(("dPhi_d{}",), r"\partial_{{{}}}\Phi"),
+)

@@ -1,21 +1,21 @@
 """The next-generation method (van den Driessche and Watmough 2002): F, V and R0."""
 
-import math
-from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import sympy as sp
 
-from hcvgen.derive.algebra import TooLarge, gathered, neat, size, terms, total, upright, written_size
-from hcvgen.derive.calculus import Partials, Steps, needed, partials, varying, written_out
+from hcvgen.derive.algebra import factored, gathered, neat, size, terms, total, upright, written_size
+from hcvgen.derive.calculus import Steps, needed, varying, written_out
 from hcvgen.derive.disease_free import LONGEST_FORMULA, DiseaseFree, disease_free
 from hcvgen.derive.flows import fixed, inferred_infections, openable
 from hcvgen.derive.generations import MOST_ENTRIES, MOST_INFECTED, Formula, compact_r0, inverse_times
 from hcvgen.derive.limits import OutOfTime, within
+from hcvgen.derive.linearisation import Linearisation
 from hcvgen.derive.names import DISEASE_FREE, OUTFLOW
-from hcvgen.derive.numeric import Values, array, holds, number, with_steps
+from hcvgen.derive.numeric import Values, array, number, with_steps
+from hcvgen.derive.polynomials import TooLarge
 from hcvgen.derive.resting import shortest
 from hcvgen.derive.wording import listed, plain
 from hcvgen.errors import SolverError
@@ -33,7 +33,7 @@ class Reproduction:
     `F` and `V` are in the model's states and definitions, and hold wherever the infected states are 0.
     `F0` and `V0` are the same at the disease-free state, and `compact` is R0 (None if it has no closed form).
     These three use the names of `steps`: those of `disease_free.steps`, then definitions at that state (N_0; `at`
-    maps states and definitions to their names), outflow rates (k1), and `routes` (R0_A, with its state A).
+    maps states and definitions to their names), `outflows` (k1), and `routes` (R0_A, with its state A).
     A disease-free value without a closed form has a name but no step. `known` has every name's value.
 
     `formula` is R0 in parameters and controls alone, kept even where there is no R0 at these values. It holds `t`
@@ -54,6 +54,7 @@ class Reproduction:
     steps: Steps
     known: Values
     compact: sp.Expr | None
+    outflows: Mapping[sp.Symbol, sp.Expr]
     routes: Mapping[sp.Symbol, sp.Symbol]
     formula: sp.Expr | None
     conditions: tuple[sp.Basic, ...] | None
@@ -82,6 +83,33 @@ class Reproduction:
     def in_parameters(self, expr: sp.Basic, system: System) -> sp.Basic:
         """An expression or matrix that uses `steps`, written out, with the spec's own initial values."""
         return written_out(expr, needed(_with_initials(system, self.disease_free, self.steps), [expr]))
+
+    def with_r0(self, expr: sp.Expr, symbol: sp.Symbol) -> sp.Expr:
+        """A product with its brackets positive at these values, and one that vanishes at R0 = 1 written by `symbol`."""
+        for top, bottom, power in self._thresholds:
+            for factor in sp.Mul.make_args(expr):
+                if factor.is_Add and (ratio := factored(factor / (bottom - top))).is_Number:
+                    rest = upright(expr / factor * ratio * bottom, lambda bracket: number(bracket, self.known))
+                    sign = -1 if rest.as_coeff_Mul()[0] < 0 else 1
+                    return sign * rest * (sign * (1 - symbol**power))
+        return upright(expr, lambda bracket: number(bracket, self.known))
+
+    @cached_property
+    def _thresholds(self) -> list[tuple[sp.Expr, sp.Expr, int]]:
+        """R0, or its square, as a quotient: in the named disease-free values, and in their formulas."""
+        if self.compact is None or written_size(self.compact, self.steps) > 300:
+            return []
+        power = 2 if self.compact.is_Pow and self.compact.exp == sp.S.Half else 1
+        named = {*self.outflows, *(symbol for symbol, _ in self.disease_free.constant)}
+        forms = []
+        for kept in (named | set(self.at.values()), named):
+            opened: dict[sp.Symbol, sp.Expr] = {}
+            for symbol, expr in needed(self.steps, [self.compact]):
+                if symbol not in kept:
+                    opened[symbol] = factored(expr.xreplace(opened))
+            top, bottom = factored((self.compact**power).xreplace(opened)).as_numer_denom()
+            forms.append((top, bottom, power))
+        return forms
 
 
 def _with_initials(system: System, free: DiseaseFree, steps: Steps) -> Steps:
@@ -148,6 +176,7 @@ def reproduction(system: System) -> Reproduction:
         steps=steps,
         known=known,
         compact=found.r0 if found else None,
+        outflows=dict(outflows),
         routes=found.routes if found else {},
         formula=_written(system, free, found.r0, steps) if found else None,
         conditions=conditions,
@@ -184,34 +213,10 @@ def _with_carriers(system: System, free: DiseaseFree) -> tuple[sp.Symbol, ...]:
 def _matrices(
     system: System, infected: Sequence[sp.Symbol], new: Mapping[sp.Symbol, sp.Expr], free: DiseaseFree
 ) -> tuple[sp.ImmutableSparseMatrix, sp.ImmutableSparseMatrix]:
-    """F and V where nobody is infected. Terms that vanish there are dropped as they arise, which keeps them sparse."""
-    zero = dict.fromkeys(infected, sp.S.Zero)
-    zero |= {symbol: expr for symbol, expr in fixed(system, zero).steps if expr == 0}
-    active = varying(system.steps, infected)
-    slopes: dict[sp.Symbol, Partials] = {x: {x: sp.S.One} for x in infected}
-    near = {x: free.known[name] if name != 0 else 1e-30 * (x in infected) for x, name in free.point.items()}
-    near = with_steps({**free.known, **near}, system.steps)
-
-    def one_sided(expr: sp.Expr) -> sp.Expr:
-        """A switch at exactly no infection is read from the side of a little infection."""
-        ties = (r for r in expr.atoms(sp.Rel) if (r.lhs - r.rhs).xreplace(zero) == 0)
-        sides = {tie: sp.true if holds(tie, near) else sp.false for tie in ties}
-        steps = (s for s in expr.atoms(sp.sign, sp.Heaviside) if s.args[0].xreplace(zero) == 0)
-        sides |= {s: sp.Rational(value) for s in steps if not math.isnan(value := number(s, near))}
-        return expr.xreplace(sides).xreplace(zero)
-
-    def row(expr: sp.Expr) -> Partials:
-        parts = defaultdict(list)
-        for symbol, partial in partials(expr, active).items():
-            if (outer := one_sided(partial)) != 0:
-                for x, inner in slopes[symbol].items():
-                    parts[x].append(outer * inner)
-        return {x: sp.Add(*summands) for x, summands in parts.items()}
-
-    for symbol, definition in system.steps:
-        slopes[symbol] = row(definition)
-    definitions = {symbol: expr for symbol, expr in openable(system).items() if symbol in active}
-    F, V = {}, {}
+    row = Linearisation(system, infected, infected, free)
+    definitions = {symbol: expr for symbol, expr in openable(system).items() if symbol in row.active}
+    F: dict[tuple[int, int], sp.Expr] = {}
+    V = {}
     for i, x in enumerate(infected):
         gain = new.get(x, sp.S.Zero)
         F |= {(i, infected.index(y)): entry for y, entry in row(gain).items()}
@@ -219,7 +224,7 @@ def _matrices(
             if (i, infected.index(y)) in F:  # the new infections may be written differently in the equation
                 entry = min(entry, gathered(total(terms(entry))), key=size)
                 if not entry.free_symbols.isdisjoint(definitions):
-                    entry = min(entry, gathered(total(terms(entry, definitions))).xreplace(zero), key=size)
+                    entry = min(entry, gathered(total(terms(entry, definitions))).xreplace(row.zero), key=size)
             V[i, infected.index(y)] = entry
     n = len(infected)
     return sp.ImmutableSparseMatrix(n, n, F), sp.ImmutableSparseMatrix(n, n, V)
@@ -240,7 +245,8 @@ def _at_rest(system: System, free: DiseaseFree, exprs: Sequence[sp.Expr]) -> tup
             at[symbol] = value = definition.xreplace(at)
             if not value.is_Atom and symbol in used:
                 at[symbol] = DISEASE_FREE(system, symbol)
-                steps[at[symbol]] = min(shortest(value, closed), value, key=size) if size(value) < 30 else value
+                short = shortest(value, closed) if size(value) < 30 else value
+                steps[at[symbol]] = short if size(short) <= size(value) + 2 else value
     return at, tuple(steps.items())
 
 

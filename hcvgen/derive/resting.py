@@ -6,7 +6,6 @@ from dataclasses import dataclass
 import sympy as sp
 
 from hcvgen.derive.algebra import (
-    TooLarge,
     blocks,
     determinant,
     factored,
@@ -23,6 +22,7 @@ from hcvgen.derive.algebra import (
 )
 from hcvgen.derive.calculus import derivative, partials
 from hcvgen.derive.numeric import Values, number
+from hcvgen.derive.polynomials import TooLarge
 
 LARGEST_BLOCK = 5
 LARGEST_CLOSED = 8

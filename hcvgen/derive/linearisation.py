@@ -1,0 +1,80 @@
+"""Derivatives near the disease-free state as formulas, and the equations with their Jacobian as numbers."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import sympy as sp
+
+from hcvgen.derive.calculus import Partials, needed, partials, varying
+from hcvgen.derive.disease_free import DiseaseFree
+from hcvgen.derive.flows import fixed
+from hcvgen.derive.numeric import Values, function, holds, number, with_steps
+from hcvgen.runtime.steady import Array
+from hcvgen.spec.system import System
+
+
+def barely_infected(free: DiseaseFree, infected: Sequence[sp.Symbol]) -> dict[sp.Symbol, float]:
+    """The disease-free state with a trace of infection, which puts it on the infected side of any switch."""
+    return {x: 1e-30 if x in infected else number(name, free.known) for x, name in free.point.items()}
+
+
+class Linearisation:
+    """Called on an expression, gives its derivatives by `variables` where nobody is infected.
+
+    Terms that vanish there are dropped as they arise, so a shared sum such as N does not make the result dense.
+    """
+
+    def __init__(
+        self, system: System, variables: Sequence[sp.Symbol], infected: Sequence[sp.Symbol], free: DiseaseFree
+    ) -> None:
+        self.zero = dict.fromkeys(infected, sp.S.Zero)
+        self.zero |= {symbol: expr for symbol, expr in fixed(system, self.zero).steps if expr == 0}
+        self.active = varying(system.steps, variables)
+        self._near = with_steps({**free.known, **barely_infected(free, infected)}, system.steps)
+        self._slopes: dict[sp.Symbol, Partials] = {x: {x: sp.S.One} for x in variables}
+        for symbol, definition in system.steps:
+            self._slopes[symbol] = self(definition)
+
+    def __call__(self, expr: sp.Expr) -> Partials:
+        parts = defaultdict(list)
+        for symbol, partial in partials(expr, self.active).items():
+            if (outer := self._one_sided(partial)) != 0:
+                for x, inner in self._slopes[symbol].items():
+                    parts[x].append(outer * inner)
+        return {x: sp.Add(*summands) for x, summands in parts.items()}
+
+    def _one_sided(self, expr: sp.Expr) -> sp.Expr:
+        """A switch at exactly no infection is read from the side of a little infection."""
+        sides: dict[sp.Basic, sp.Basic] = {}
+        for switch in expr.atoms(sp.Rel, sp.sign, sp.Heaviside):
+            if switch.is_Relational and (switch.lhs - switch.rhs).xreplace(self.zero) == 0:
+                sides[switch] = sp.true if holds(switch, self._near) else sp.false
+            elif not switch.is_Relational and switch.args[0].xreplace(self.zero) == 0:
+                side = number(switch, self._near)
+                sides[switch] = switch if math.isnan(side) else sp.Rational(side)
+        return expr.xreplace(sides).xreplace(self.zero)
+
+
+class Field:
+    """Expressions as a function of `states`, with their Jacobian by the chain rule through the definitions."""
+
+    def __init__(self, system: System, exprs: Sequence[sp.Expr], states: Sequence[sp.Symbol], values: Values) -> None:
+        steps = needed(system.steps, exprs)
+        column = {symbol: index for index, symbol in enumerate((*states, *(symbol for symbol, _ in steps)))}
+        active = varying(steps, states)
+        rows = (*exprs, *(expr for _, expr in steps))
+        entries = {(i, column[v]): slope for i, row in enumerate(rows) for v, slope in partials(row, active).items()}
+        self.rate = function(exprs, steps, states, values)
+        self._entries = function(list(entries.values()), steps, states, values)
+        self._places = tuple(np.array(list(entries), dtype=int).reshape(-1, 2).T)
+        self._shape = (len(exprs), len(states), len(steps))
+
+    def jacobian(self, point: Array) -> Array:
+        m, n, k = self._shape
+        parts = np.zeros((m + k, n + k))
+        parts[self._places] = self._entries(point)
+        for row in range(k):
+            parts[m + row, :n] += parts[m + row, n : n + row] @ parts[m : m + row, :n]
+        return parts[:m, :n] + parts[:m, n:] @ parts[m:, :n]

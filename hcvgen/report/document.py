@@ -1,0 +1,105 @@
+"""A document in no particular format. `render` writes it as terminal text, LaTeX or Markdown.
+
+Strings are always plain text, which each format escapes. Mathematics is sympy; `Template` adds other notation.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib import import_module
+from typing import Literal, TypeAlias
+
+import sympy as sp
+
+from hcvgen.derive.wording import Template
+from hcvgen.spec.system import System
+
+Format = Literal["text", "latex", "markdown"]
+
+# A piece of a sentence: words, a formula, or a number to be shown to six digits.
+Span: TypeAlias = str | sp.Basic | float | complex
+Words: TypeAlias = Span | tuple[Span, ...]
+
+
+@dataclass(frozen=True)
+class Prose:
+    """A paragraph."""
+
+    words: Words
+
+
+@dataclass(frozen=True)
+class Bullets:
+    items: Sequence[Words]
+
+
+@dataclass(frozen=True)
+class Equation:
+    """`left relation right = value`, then a remark. Without `right`, only `left` is shown."""
+
+    left: sp.Basic
+    right: sp.Basic | None = None
+    value: float | None = None
+    remark: Words = ""
+    relation: Literal["=", "<=", ">=", "<", ">"] = "="
+
+
+@dataclass(frozen=True)
+class Equations:
+    rows: Sequence[Equation]
+
+
+@dataclass(frozen=True)
+class Matrix:
+    """A square matrix whose rows and columns are `labels`. One too wide for the page becomes a list of its entries."""
+
+    name: sp.Basic
+    entries: sp.MatrixBase
+    labels: Sequence[sp.Basic]
+
+    def listed(self) -> Equations:
+        """The entries that are not zero."""
+        place = "#1[#2, #3]", r"\left(#1\right)_{#2,#3}" if self.name.args else "#1_{#2,#3}"
+        entries = sorted(self.entries.todok().items())
+        rows = [Equation(Template(*place, self.name, self.labels[i], self.labels[j]), e) for (i, j), e in entries]
+        return Equations(rows or [Equation(self.name, sp.S.Zero)])
+
+
+@dataclass(frozen=True)
+class Table:
+    header: Sequence[Words]
+    rows: Sequence[Sequence[Words]]
+
+
+@dataclass(frozen=True)
+class Section:
+    title: str
+    blocks: Sequence["Block"]
+
+
+Block = Prose | Bullets | Equations | Matrix | Table | Section
+
+
+@dataclass(frozen=True)
+class Document:
+    """`system` gives the order and the LaTeX of the names in the formulas."""
+
+    title: str
+    system: System
+    blocks: Sequence[Block]
+
+
+def spans(words: Words) -> tuple[Span, ...]:
+    return words if isinstance(words, tuple) else (words,)
+
+
+def figure(value: float | complex) -> str:
+    """A number to six digits, without an exponent while that stays short."""
+    if isinstance(value, complex) and value.imag:
+        return f"{figure(value.real)} {'+' if value.imag > 0 else '-'} {figure(abs(value.imag))}i"
+    return f"{value.real:.0f}" if 1e5 <= abs(value) < 1e9 else f"{value.real + 0.0:.6g}"
+
+
+def render(document: Document, format: Format = "text", width: int = 100) -> str:
+    """The whole document. `width` is that of terminal text."""
+    renderer = import_module(f"hcvgen.report.{format}")
+    return renderer.render(document, width) if format == "text" else renderer.render(document)

@@ -1,0 +1,66 @@
+"""Pieces that the sections of a report share."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+import sympy as sp
+
+from hcvgen.derive.algebra import size
+from hcvgen.derive.calculus import Steps, needed
+from hcvgen.derive.numeric import Values
+from hcvgen.derive.wording import Template
+from hcvgen.report.document import Block, Equation, Equations, Prose, Span
+from hcvgen.spec.symbols import t
+
+# A large model is shown by its first rows, and a formula that would fill a page by its size.
+MOST_ROWS = 40
+LONGEST_SHOWN = 400
+
+
+def rate_of(expr: sp.Expr) -> Template:
+    return Template("d#1/d#2", r"\frac{d #1}{d #2}", expr, t)
+
+
+def short(expr: sp.Expr, limit: int = LONGEST_SHOWN) -> sp.Expr:
+    if size(expr) <= limit:
+        return expr
+    return Template(f"(a formula of {size(expr)} symbols)", rf"\text{{(a formula of {size(expr)} symbols)}}")
+
+
+def left_out(count: int) -> Iterator[Block]:
+    if count > MOST_ROWS:
+        yield Prose(f"... and {count - MOST_ROWS} more.")
+
+
+def equations(rows: Iterable[Equation]) -> Iterator[Block]:
+    listed = list(rows)
+    if listed:
+        yield Equations(listed[:MOST_ROWS])
+        yield from left_out(len(listed))
+
+
+def joined(items: Sequence[Span], last: str = " and ") -> tuple[Span, ...]:
+    gaps = [", "] * (len(items) - 2) + [last] * (len(items) > 1) + [""]
+    return tuple(span for pair in zip(items, gaps, strict=False) for span in pair)
+
+
+def sentence(text: str) -> str:
+    return f"{text[:1].upper()}{text[1:]}."
+
+
+class Glossary:
+    """Named steps with their values. Each is explained once, after the first formula that uses it."""
+
+    def __init__(self, steps: Steps, values: Values, explained: Iterable[sp.Symbol] = ()) -> None:
+        self.steps, self.values, self.explained = steps, values, set(explained)
+
+    def value(self, symbol: sp.Symbol) -> float | None:
+        value = self.values.get(symbol, math.nan)
+        return value if math.isfinite(value) else None
+
+    def where(self, *exprs: sp.Basic) -> Iterator[Block]:
+        fresh = needed(tuple(step for step in self.steps if step[0] not in self.explained), exprs)
+        self.explained.update(symbol for symbol, _ in fresh)
+        if fresh:
+            yield Prose("where")
+            yield from equations(Equation(symbol, short(expr), self.value(symbol)) for symbol, expr in fresh)
