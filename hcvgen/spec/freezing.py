@@ -152,6 +152,7 @@ def freeze(draft: Draft) -> System:
             effect=lower(economics.effect, economics.place),
             discount=lower(economics.discount, economics.place),
             threshold=optional(economics.threshold, economics.place),
+            components={name: lower(rate, economics.place) for name, rate in economics.components.items()},
         ),
         papers=tuple(paper.freeze(lower) for paper in draft.papers),
     )

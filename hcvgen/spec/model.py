@@ -6,6 +6,7 @@ from typing import Any, Literal
 
 import sympy as sp
 
+from hcvgen import distributions
 from hcvgen.errors import InputError
 from hcvgen.spec.freezing import Draft, freeze
 from hcvgen.spec.paper import Paper
@@ -56,8 +57,12 @@ class Model:
         source: str = "",
         assumed: bool = False,
         range: tuple[float, float] | None = None,
+        distribution: str | None = None,
     ) -> sp.Symbol:
-        """A symbol with a default value. `assumed=True` marks a value that the paper does not give."""
+        """A symbol with a default value. `assumed=True` marks a value that the paper does not give.
+
+        `range` and `distribution`, such as "lognormal" or "gamma(mean=2, sd=0.5)", say how uncertain it is.
+        """
         named = self._named(name, doc, latex)
         if range is not None:
             low, high = (as_number(end, f"the range of {name}") for end in _pair(range, f"the range of {name}"))
@@ -65,7 +70,16 @@ class Model:
                 raise InputError(f"the range of {name} is reversed", f"Write range=({high:g}, {low:g}).", caller())
             range = (low, high)
         number = as_number(value, f"the value of {name}")
-        parameter = Parameter(**named, value=number, source=str(source or ""), assumed=bool(assumed), range=range)
+        if distribution is not None:
+            _check_distribution(name, distribution, number, range)
+        parameter = Parameter(
+            **named,
+            value=number,
+            source=str(source or ""),
+            assumed=bool(assumed),
+            range=range,
+            distribution=distribution,
+        )
         return self._declare(parameter.symbol, parameter)
 
     def parameters(self, /, **values: Any) -> tuple[sp.Symbol, ...]:
@@ -165,15 +179,31 @@ class Model:
         values = {key: as_number(value, f"{key} in strategy {name}") for key, value in parameter_values.items()}
         self._draft.strategies[str(name)] = (values, caller())
 
-    def economics(self, cost: Any, effect: Any, discount: Any = 0, threshold: Any = None) -> None:
-        """Cost and effect per unit time, both discounted by `exp(-discount*t)`."""
+    def economics(
+        self,
+        cost: Any,
+        effect: Any,
+        discount: Any = 0,
+        threshold: Any = None,
+        cost_unit: str = "",
+        effect_unit: str = "",
+    ) -> None:
+        """Cost and effect per unit time, both discounted by `exp(-discount*t)`.
+
+        `cost` may map the names of its components to their rates. `threshold` is what a unit of effect is worth.
+        """
         self._once(self._draft.economics, "economics")
+        parts = cost.items() if isinstance(cost, Mapping) else ()
+        components = {str(name): as_expr(rate, f"the cost of {name}") for name, rate in parts}
         self._draft.economics = Economics(
-            as_expr(cost, "the cost"),
+            sp.Add(*components.values()) if components else as_expr(cost, "the cost"),
             as_expr(effect, "the effect"),
             as_expr(discount, "the discount rate"),
             None if threshold is None else as_expr(threshold, "the threshold"),
             caller(),
+            components,
+            str(cost_unit or ""),
+            str(effect_unit or ""),
         )
 
     def adjoint(self, state: Any) -> sp.Expr:
@@ -241,6 +271,16 @@ class Model:
                 raise InputError(
                     f"a constraint must be a relation, not {relation!r}", "Write a <= b, a >= b or Eq(a, b).", caller()
                 )
+
+
+def _check_distribution(name: str, text: Any, value: float, range: tuple[float, float] | None) -> None:
+    if not isinstance(text, str):
+        remedy = 'Write it like distribution="gamma(mean=2, sd=0.5)".'
+        raise InputError(f"the distribution of {name} must be text, not {text!r}", remedy, caller())
+    try:
+        distributions.distribution(name, text, value, range, distributions.around(value, 1e-3))
+    except InputError as error:
+        raise InputError(error.cause, error.remedy, caller()) from None
 
 
 def _pair(value: Any, what: str) -> tuple[Any, Any]:

@@ -5,7 +5,7 @@ Here states, controls, adjoints and definitions are plain real symbols, and ever
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Literal
 
@@ -41,6 +41,7 @@ class Parameter(Quantity):
     source: str = ""
     assumed: bool = False
     range: tuple[float, float] | None = None
+    distribution: str | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,11 +101,16 @@ def _decimals(expr: sp.Expr) -> dict[sp.Expr, sp.Expr]:
 
 @dataclass(frozen=True)
 class Economics:
+    """`components` add up to `cost`; there are none unless the spec names them."""
+
     cost: sp.Expr
     effect: sp.Expr
     discount: sp.Expr
     threshold: sp.Expr | None
     place: str = ""
+    components: Mapping[str, sp.Expr] = field(default_factory=dict)
+    cost_unit: str = ""
+    effect_unit: str = ""
 
 
 @dataclass(frozen=True, eq=False)
