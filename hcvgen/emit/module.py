@@ -25,6 +25,9 @@ simulator = Simulator(MODEL, globals())
 simulate = simulator.simulate
 optimize = simulator.optimize
 r0 = simulator.r0
+simulate_many = simulator.simulate_many
+optimize_many = simulator.optimize_many
+r0_many = simulator.r0_many
 
 if __name__ == "__main__":
     simulator.main()

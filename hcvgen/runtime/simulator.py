@@ -1,18 +1,26 @@
 """The functions that a generated module offers."""
 
-from collections.abc import Iterable, Mapping
+import os
+from collections.abc import Callable, Iterable, Mapping
 from functools import cached_property
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from hcvgen.errors import InputError
 from hcvgen.runtime import optimization, simulation, threshold
+from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.description import Description
 from hcvgen.runtime.inputs import Inputs, bounds_with_only, chosen, finite, horizon_of, resolve
 from hcvgen.runtime.results import Optimum, Simulation
 
+if TYPE_CHECKING:
+    from hcvgen.runtime.batch.results import Optima, Simulations
+
 Values = Mapping[str, float] | None
+Columns = Mapping[str, Any]
+Progress = Callable[[int], Any] | None
+Folder = str | os.PathLike[str] | None
 
 
 class Simulator:
@@ -108,6 +116,71 @@ class Simulator:
     def r0(self, parameters: Values = None, *, strategy: str | None = None) -> float:
         """The basic reproduction number. SolverError says why if there is none at these values."""
         return threshold.r0(self.model, self.kernels, self.inputs(chosen(self.model, parameters, strategy)))
+
+    def simulate_many(
+        self,
+        parameters: Columns,
+        *,
+        horizon: float | None = None,
+        strategy: str | None = None,
+        times: Any = None,
+        rtol: float = 1e-9,
+        summaries: Iterable[str] | str | None = None,
+        threads: int | None = None,
+        progress: Progress = None,
+        scheduler: Any = None,
+        resume: Folder = None,
+    ) -> "Simulations":
+        """One simulation for each row. `parameters` gives each name an array over the rows, or one number.
+
+        `summaries` narrows the work to some of final, peak, cumulative and integrals (which brings the objective).
+        Trajectories are kept only at `times`. A row that fails is NaN, and has its entry in `reasons`.
+
+        `threads` defaults to all cores. `progress` is called with the number of rows done so far. `scheduler` is the
+        address of a Dask scheduler, or a Client. `resume` is a folder in which finished chunks are kept and found.
+        """
+        from hcvgen.runtime.batch import driver, rows, simulating
+
+        execution = driver.Execution(threads, progress, scheduler, resume)
+        batch = rows.rows_of(self.model, parameters, strategy)
+        return simulating.simulate_many(self, batch, horizon, times, rtol, summaries, execution)
+
+    def optimize_many(
+        self,
+        parameters: Columns,
+        *,
+        only: Iterable[str] | str | None = None,
+        tol: float = 1e-6,
+        horizon: float | None = None,
+        strategy: str | None = None,
+        times: Any = None,
+        threads: int | None = None,
+        progress: Progress = None,
+        scheduler: Any = None,
+        resume: Folder = None,
+    ) -> "Optima":
+        """One optimisation for each row. The arguments are those of `optimize` and `simulate_many`."""
+        from hcvgen.runtime.batch import driver, optimizing, rows
+
+        execution = driver.Execution(threads, progress, scheduler, resume)
+        batch = rows.rows_of(self.model, parameters, strategy)
+        return optimizing.optimize_many(self, batch, horizon, times, only, tol, execution)
+
+    def r0_many(
+        self,
+        parameters: Columns,
+        *,
+        strategy: str | None = None,
+        threads: int | None = None,
+        progress: Progress = None,
+        scheduler: Any = None,
+        resume: Folder = None,
+    ) -> Array:
+        """R0 for each row; NaN where there is none, and `r0` says why. The arguments are those of `simulate_many`."""
+        from hcvgen.runtime.batch import driver, rows, thresholds
+
+        execution = driver.Execution(threads, progress, scheduler, resume)
+        return thresholds.r0_many(self, rows.rows_of(self.model, parameters, strategy), execution)
 
     def main(self) -> None:
         """Run the module as a script."""

@@ -1,0 +1,1 @@
+"""Many runs of one model: in chunks, on vector lanes, threads and Dask."""

@@ -1,0 +1,96 @@
+"""`simulate_many`."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from hcvgen.errors import InputError, SolverError, suggest
+from hcvgen.runtime.batch.driver import Execution, drive
+from hcvgen.runtime.batch.jobs import Chunk, Runner, Timing, blank, one_by_one, timing_of
+from hcvgen.runtime.batch.profile import profile
+from hcvgen.runtime.batch.results import Simulations, named
+from hcvgen.runtime.batch.rows import Flags, Rows, numbers_of
+from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.description import Description
+from hcvgen.runtime.inputs import finite
+
+SUMMARIES = ("final", "peak", "cumulative", "integrals")
+
+
+def simulate_many(
+    runner: Runner, rows: Rows, horizon: float | None, times: Any, rtol: float, summaries: Any, execution: Execution
+) -> Simulations:
+    if not 1e-14 <= finite(rtol, "rtol") <= 1e-2:
+        raise InputError(f"rtol is {rtol:g}", "Choose it from 1e-14 to 1e-2.")
+    model, timing = runner.model, timing_of(runner, horizon, times)
+    chunk = drive(runner, Simulating(timing, float(rtol), _summaries(summaries)), rows, execution)
+    tables = chunk.tables
+    return Simulations(
+        model=model.name,
+        rows=rows.count,
+        reasons=chunk.reasons,
+        t=timing.times(numbers_of(model, runner.kernels, rows, timing.horizon).horizon) if timing.points else None,
+        states=named(model.states, tables, "states"),
+        final=named(model.states, tables, "final"),
+        peak=named(model.states, tables, "peak"),
+        cumulative=named(model.states, tables, "cumulative"),
+        integrals=named(model.integrals, tables, "integrals"),
+        objective=tables["objective"][0] if "objective" in tables else None,
+    )
+
+
+def _summaries(wanted: Iterable[str] | str | None) -> tuple[str, ...]:
+    names = SUMMARIES if wanted is None else list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+    for name in names:
+        if name not in SUMMARIES:
+            raise InputError(f"there is no summary {name}", suggest(str(name), SUMMARIES))
+    return tuple(name for name in SUMMARIES if name in names or name == "final")
+
+
+@dataclass(frozen=True)
+class Simulating:
+    timing: Timing
+    rtol: float
+    summaries: tuple[str, ...]
+    chunk_rows = (64, 16384)
+
+    def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:
+        n = len(model.states)
+        shapes: dict[str, tuple[int, ...]] = dict.fromkeys(self.summaries, (n, rows))
+        if "integrals" in shapes:
+            shapes["integrals"] = (len(model.integrals), rows)
+            if model.sense:
+                shapes["objective"] = (1, rows)
+        if self.timing.points:
+            shapes["states"] = (n, rows, self.timing.points)
+        return shapes
+
+    def run(self, runner: Runner, rows: Rows, stop: Flags) -> Chunk:
+        chunk = blank(self.shapes(runner.model, rows.count))
+        waiting = np.ones(rows.count, dtype=bool)
+        return one_by_one(chunk, waiting, stop, lambda row: self._single(runner, rows.values(row)))
+
+    def _single(self, runner: Runner, values: dict[str, float]) -> dict[str, Any]:
+        timing = self.timing
+        run = runner.simulate(values, horizon=timing.horizon, times=timing.listed or timing.points or 2, rtol=self.rtol)
+        integrals = {name: course[-1] for name, course in run.integrals.items()}
+        if "integrals" in self.summaries:
+            for name, total in {**integrals, "the objective": run.objective or 0.0}.items():
+                if not np.isfinite(total):
+                    raise SolverError(f"{name} comes to {total}", "Look in it for a division by zero or a logarithm.")
+        found = {
+            "final": list(run.final.values()),
+            "states": list(run.states.values()),
+            "integrals": list(integrals.values()),
+            "objective": run.objective,
+        }
+
+        def sample(times: Array) -> Array:
+            return np.array(list(runner.simulate(values, times=times, rtol=self.rtol).states.values()))
+
+        if {"peak", "cumulative"}.intersection(self.summaries):
+            inputs = runner.inputs(values, run.t[-1])
+            found["peak"], found["cumulative"] = profile(sample, run.t[-1], inputs.breakpoints, self.rtol)
+        return found
