@@ -1,5 +1,6 @@
 """`hcvgen derive`."""
 
+import os
 import shutil
 from enum import StrEnum
 from typing import Annotated
@@ -34,6 +35,7 @@ def derive(
     out: options.Out = None,
 ) -> None:
     """Derive R0, the equilibria and their stability, sensitivity indices and the optimality conditions."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, threads only wait for each other
     from hcvgen.derive.derivation import Derivation
     from hcvgen.report.derivation import document
     from hcvgen.report.derivation_json import as_json

@@ -63,37 +63,42 @@ def total(parts: Terms) -> sp.Expr:
 
 
 def gathered(expr: sp.Expr) -> sp.Expr:
-    """A sum with its commonest factors taken out, one after another."""
-    parts, groups = _complemented(expr), []
-    while len(parts) > 1:
-        counts = Counter(unit for part in parts for unit in _units(part))
-        most = max(counts.values(), default=0)
-        if most < 2:
-            break
-        common = min((unit for unit, count in counts.items() if count == most), key=sp.default_sort_key)
-        inside = gathered(sp.Add(*(part / common for part in parts if common in _units(part))))
-        groups.append(upright(common * inside))
-        parts = [part for part in parts if common not in _units(part)]
-    return sp.Add(*groups, *parts)
+    """A sum with each pair a - a*p joined as a*(1 - p), and its commonest factors taken out one after another."""
+    if not expr.is_Add:
+        return expr
+    parts = [(term.as_coeff_Mul()[0], _units(term)) for term in expr.args]
+    units = sorted({unit for _, counts in parts for unit in counts}, key=sp.default_sort_key)
+    for p in [unit for unit in units if unit.is_Symbol and is_mixed(expr)]:
+        places = {(k, frozenset(counts.items())): index for index, (k, counts) in enumerate(parts)}
+        joined = set()
+        for index, (k, counts) in enumerate(parts):
+            if counts[p] == 1 and (rest := counts - Counter([p])):
+                whole = places.get((-k, frozenset(rest.items())))
+                if whole is not None:
+                    parts[whole] = (-k, rest + Counter([1 - p]))
+                    joined.add(index)
+        parts = [part for index, part in enumerate(parts) if index not in joined]
+        units += [1 - p] * bool(joined)
+    return _nested(parts, {unit: index for index, unit in enumerate(units)})
 
 
-def _complemented(expr: sp.Expr) -> list[sp.Expr]:
-    """The terms of a sum, with each pair a - a*p joined as a*(1 - p)."""
-    parts = list(sp.Add.make_args(expr))
-    if is_mixed(expr):
-        for p in sorted(expr.free_symbols, key=str):
-            present = set(parts)
-            for part in [part for part in parts if p in sp.Mul.make_args(part)]:
-                if (whole := -part / p) in present and part in present and not whole.is_Number:
-                    present -= {part, whole}
-                    parts.remove(part)
-                    parts[parts.index(whole)] = sp.Mul(1 - p, *sp.Mul.make_args(whole))
-    return parts
-
-
-def _units(term: sp.Expr) -> list[sp.Expr]:
+def _units(term: sp.Expr) -> Counter[sp.Expr]:
+    """The factors of a term, with how often each occurs."""
     powers = (factor.as_base_exp() for factor in sp.Mul.make_args(term) if not factor.is_Number)
-    return [base ** sp.sign(exponent) if exponent.is_Integer else base**exponent for base, exponent in powers]
+    whole = ((b ** sp.sign(n), abs(int(n))) if n.is_Integer else (b**n, 1) for b, n in powers)
+    return Counter(dict(whole))
+
+
+def _nested(parts: list[tuple[sp.Number, Counter[sp.Expr]]], rank: Mapping[sp.Expr, int]) -> sp.Expr:
+    groups = []
+    while counts := Counter(unit for _, units in parts for unit in units):
+        common = min(counts, key=lambda unit: (-counts[unit], rank[unit]))
+        if counts[common] < 2:
+            break
+        inside = _nested([(k, units - Counter([common])) for k, units in parts if common in units], rank)
+        groups.append(upright(common * inside))
+        parts = [part for part in parts if common not in part[1]]
+    return sp.Add(*groups, *(sp.Mul(k, *(unit**n for unit, n in units.items())) for k, units in parts))
 
 
 def upright(product: sp.Expr, value: Callable[[sp.Expr], float] = lambda bracket: math.nan) -> sp.Expr:
@@ -108,15 +113,24 @@ def upright(product: sp.Expr, value: Callable[[sp.Expr], float] = lambda bracket
         if base.is_Add and exponent.is_Integer:
             if math.isnan(leaning := value(base)):
                 leaning = _leaning(base)
-                if exponent.is_odd and is_mixed(base) and not base.as_coeff_Add()[0]:
+                if exponent.is_odd and not base.as_coeff_Add()[0] and _may_turn(base):
                     doubts[index] = abs(leaning)
             if leaning < 0:
-                base, coefficient = -base, coefficient * (-1) ** exponent
+                base, coefficient = _negated(base), coefficient * (-1) ** exponent
         powers.append((base, exponent))
     if coefficient < 0 and doubts:
         index = min(doubts, key=doubts.__getitem__)
-        coefficient, powers[index] = -coefficient, (-powers[index][0], powers[index][1])
+        coefficient, powers[index] = -coefficient, (_negated(powers[index][0]), powers[index][1])
     return sp.Mul(coefficient, *(base**exponent for base, exponent in powers))
+
+
+def _may_turn(bracket: sp.Add) -> bool:
+    """Whether it holds a difference other than 1 - p."""
+    return any(is_mixed(inner) and not inner.as_coeff_Add()[0] for inner in bracket.atoms(sp.Add))
+
+
+def _negated(bracket: sp.Add) -> sp.Expr:
+    return sp.Add(*(upright(-term) if term.is_Mul else -term for term in bracket.args))
 
 
 def _leaning(bracket: sp.Add) -> float:

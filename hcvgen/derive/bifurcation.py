@@ -8,15 +8,15 @@ from typing import Literal
 import numpy as np
 import sympy as sp
 
-from hcvgen.derive.calculus import Steps, needed, partials
+from hcvgen.derive.calculus import needed
 from hcvgen.derive.dynamics import Dynamics
 from hcvgen.derive.endemic import Endemic
 from hcvgen.derive.linearisation import Field, barely_infected
-from hcvgen.derive.numeric import Values, array, constants, number, with_steps
+from hcvgen.derive.numeric import array, constants, jet, number, with_steps
 from hcvgen.derive.reproduction import Reproduction
 from hcvgen.derive.sensitivity import perron
 from hcvgen.derive.stability import at_rest
-from hcvgen.runtime.steady import spectral_radius
+from hcvgen.runtime.steady import Array, spectral_radius
 
 _RANKED = 30
 
@@ -52,10 +52,10 @@ def bifurcation(dynamics: Dynamics, found: Reproduction, states: Callable[[], En
 
     infected = dynamics.infected
     others = np.setdiff1d(np.arange(len(J)), infected)
-    block = J[np.ix_(infected, infected)]
+    block = scaled.F(scaled.threshold) - scaled.V
     right, left = np.zeros(len(J)), perron(block.T)
     right[infected] = perron(block) / perron(block).sum()
-    J[dynamics.replaced] = dynamics.weights * np.abs(block).max()
+    J[dynamics.replaced] = dynamics.weights * np.abs(scaled.V).max()
     rest = J[np.ix_(others, others)]
     if len(others) and np.abs(np.linalg.eigvals(rest)).min() < 1e-12 * np.abs(np.diag(J)).max():
         return Bifurcation(None, critical, reason="the disease-free states form a continuum, and no branch leaves it")
@@ -64,35 +64,21 @@ def bifurcation(dynamics: Dynamics, found: Reproduction, states: Callable[[], En
     right[others] = np.linalg.solve(rest, -J[others] @ right)
     left /= left @ right[infected]
 
-    rates = [dynamics.rates[index] for index in infected]
-    steps = (*needed(system.steps, rates), *((sp.Symbol(f"f{i} "), rate) for i, rate in enumerate(rates)))
-    along = _tangent(steps, dict(zip(dynamics.states, right.tolist(), strict=True)), "'")
-    point = {**values, **near}
+    def curvature(direction: Array) -> float:
+        jets = {symbol: (value, 0.0, 0.0) for symbol, value in values.items()}
+        jets |= {x: (near[x], slope, 0.0) for x, slope in zip(dynamics.states, direction.tolist(), strict=True)}
+        for symbol, expr in needed(system.steps, dynamics.rates):
+            jets[symbol] = jet(expr, jets)
+        return float(left @ [jet(dynamics.rates[index], jets)[2] for index in infected])
 
-    def coefficient(direction: Values) -> float:
-        known = with_steps(point, _tangent(along, direction, '"'))
-        return float(left @ [known[sp.Symbol(f"f{i} '\"")] for i in range(len(rates))])
-
-    a = coefficient(dict(zip(dynamics.states, right.tolist(), strict=True)))
-    b = coefficient(critical) / (next(iter(critical.values())) if len(critical) == 1 else 1)
-    magnitude = abs(coefficient(dict(zip(dynamics.states, (right * (right > 0)).tolist(), strict=True))))
+    a, magnitude = curvature(right), abs(curvature(np.abs(right)))
+    rise = (scaled.F(scaled.threshold * (1 + 1e-5)) - scaled.F(scaled.threshold * (1 - 1e-5))) / 2e-5
+    b = float(left @ rise @ right[infected]) / (next(iter(critical.values())) if len(critical) == 1 else 1)
     if not abs(a) > 1e-9 * magnitude:
         return Bifurcation(None, critical, a, b, reason="the quadratic coefficient a is 0, or is not defined")
     if a < 0:
         return Bifurcation("forward", critical, a, b)
     return Bifurcation("backward", critical, a, b, scaled.fold(states()))
-
-
-def _tangent(steps: Steps, direction: Values, mark: str) -> Steps:
-    """The steps, each followed by its derivative in a direction, under its name with `mark` added."""
-    changes: dict[sp.Symbol, sp.Expr] = {symbol: sp.Float(value) for symbol, value in direction.items() if value}
-    result = []
-    for symbol, expr in steps:
-        change = sp.Add(*(slope * changes[other] for other, slope in partials(expr, changes).items()))
-        result += [(symbol, expr), (sp.Symbol(symbol.name + mark), change)]
-        if change != 0:
-            changes[symbol] = result[-1][0]
-    return tuple(result)
 
 
 class _Scaling:
@@ -115,23 +101,25 @@ class _Scaling:
         pulls, full = {}, array(found.F0, found.known)
         for p in candidates[:_RANKED]:
             self.parameters = [p]
-            rise = full - self._F(0.5)
-            pulls[p] = float(np.sum(weights @ rise)) if rise.min() >= 0 else 0.0
-        rising = sorted((p for p in pulls if pulls[p] > 0), key=lambda p: -round(pulls[p] / max(pulls.values()), 6))
+            rise = full - self.F(0.5)
+            if rise.min() >= 0 and rise.any():
+                pulls[p] = float(np.sum(weights @ rise) / np.sum(weights @ full))
+        rising = sorted(pulls, key=lambda p: -round(pulls[p], 6))
         self.threshold = None
         for self.parameters in (rising[:1], rising[:2], rising[:3], rising + candidates[_RANKED:]):
             if self.parameters and self.r0(1e-12) < 1 < self.r0(1e12):
-                self.threshold = _crossing(lambda factor: self.r0(factor) > 1, 1e-12, 1e12)
+                usual = (f for f in ((found.value or 1) ** -n for n in (1, 2)) if abs(self.r0(f) - 1) < 1e-13)
+                self.threshold = next(usual, None) or _crossing(lambda factor: self.r0(factor) > 1, 1e-12, 1e12)
                 break
 
     def values(self, factor: float) -> dict[sp.Symbol, float]:
         return with_steps(self.base | {p: self.base[p] * factor for p in self.parameters}, self.found.steps)
 
-    def _F(self, factor: float) -> np.ndarray:
+    def F(self, factor: float) -> Array:
         return array(self.found.F0, self.values(factor))
 
     def r0(self, factor: float) -> float:
-        F = self._F(factor)
+        F = self.F(factor)
         return spectral_radius(np.linalg.solve(self.V, F)) if np.isfinite(F).all() else math.nan
 
     def fold(self, states: Endemic) -> float | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from hcvgen.derive.flows import counters
+from hcvgen.derive.flows import SMALL_MODEL, counters
 from hcvgen.derive.invariants import conservation_laws
 from hcvgen.derive.linearisation import Field, barely_infected
 from hcvgen.derive.numeric import array, constants, number, with_steps
@@ -94,15 +94,16 @@ def _newton(equations: Callable[[Array], tuple[Array, Array]], point: Array, mos
 
 def searched(dynamics: Dynamics, found: Reproduction) -> list[Array]:
     """Equilibria from the branches that leave the disease-free state, from a simulation and from seeded starts."""
-    starts = [dynamics.start]
-    with suppress(SolverError):
-        starts.append(settle(dynamics.field.rate, dynamics.start, range(len(dynamics.states))))
-    scale = np.abs(starts).max() or 1.0
+    starts, scale = [], np.abs(dynamics.start).max() or 1.0
     with np.errstate(all="ignore"):
         if found.value:
             free = dynamics.vector(barely_infected(found.disease_free, found.infected))
             scale = max(scale, free.max())
             starts += _branches(dynamics, found, free, scale)
+        if len(dynamics.states) <= SMALL_MODEL or not starts:
+            with suppress(SolverError):
+                starts.append(settle(dynamics.field.rate, dynamics.start, range(len(dynamics.states))))
+                scale = max(scale, starts[-1].max())
         n = len(dynamics.states)
         draws = np.random.default_rng(0).random((_EFFORT // n, n + 1))
         starts += [scale * 10 ** (-4 * draw[0] * draw[1:]) for draw in draws]

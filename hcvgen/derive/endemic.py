@@ -180,7 +180,7 @@ class _Formulas:
             if len(rest) == 1:
                 forms = [-rest[0] / lead]
                 for stage in stages[: 1 if x == last else 2]:
-                    if size(full := (-rest[0] / lead).xreplace(stage)) < 200 and size(full := factored(full)) < 100:
+                    if size(full := (-rest[0] / lead).xreplace(stage)) < 400 and size(full := factored(full)) < 100:
                         stage[x] = full
                         forms.insert(-1, full)
                 shown = map(self._shown, dict.fromkeys(forms))

@@ -17,10 +17,11 @@ _ANY = (-math.inf, math.inf)
 _RISING = (sp.exp, sp.log, sp.atan, sp.erf, sp.sinh, sp.tanh, sp.asinh, sp.sign, sp.Heaviside, sp.floor, sp.ceiling)
 
 
-def admissible(system: System) -> dict[sp.Symbol, Interval]:
-    """No negative state or time, the controls within their bounds and the parameters at their values."""
+def admissible(system: System, most: Mapping[sp.Symbol, float] | None = None) -> dict[sp.Symbol, Interval]:
+    """No negative time, states from 0 to `most`, controls within their bounds and parameters at their values."""
     values = with_steps(constants(system), system.steps)
     box = {p: (values[p], values[p]) for p in system.p} | dict.fromkeys((t, *system.x), (0.0, math.inf))
+    box |= {x: (0.0, limit) for x, limit in (most or {}).items()}
     for u in system.controls:
         lower = -math.inf if u.lower is None else number(u.lower, values)
         box[u.symbol] = (lower, math.inf if u.upper is None else number(u.upper, values))

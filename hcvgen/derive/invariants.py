@@ -14,6 +14,7 @@ from hcvgen.derive.calculus import needed, written_out
 from hcvgen.derive.flows import openable
 from hcvgen.derive.intervals import Box, admissible, interval
 from hcvgen.derive.numeric import constants, function, number, with_steps
+from hcvgen.derive.population import populations
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
@@ -38,13 +39,15 @@ class Positivity:
     """Whether a state can turn negative, at these parameter values and with the controls within their bounds.
 
     `inflow` is its rate when it is 0. `holds` is True if that is provably never negative while no other state is,
-    False if it is negative at `counterexample`, and None if neither was shown.
+    False if it is negative at `counterexample`, and None if neither was shown. `confined` is true if the proof
+    needs the populations to be in their invariant regions, where any counterexample is too.
     """
 
     state: sp.Symbol
     inflow: sp.Expr
     holds: bool | None
     counterexample: Mapping[sp.Symbol, float] | None = None
+    confined: bool = False
 
 
 def conservation_laws(system: System, states: Sequence[sp.Symbol]) -> tuple[Law, ...]:
@@ -92,31 +95,44 @@ def _null_combinations(rates: Sequence[Mapping[sp.Expr, sp.Rational]]) -> list[l
 
 def positivity(system: System) -> tuple[Positivity, ...]:
     box = admissible(system)
-    return tuple(_positivity(system, x, rhs, box) for x, rhs in zip(system.x, system.rhs, strict=True))
+    signs = [_positivity(system, x, box, {}) for x in system.x]
+    if all(sign.holds for sign in signs):
+        return tuple(signs)
+    # A state that could turn negative only in a population larger than the model allows is safe.
+    values = with_steps(constants(system), system.steps)
+    start = {q.symbol: number(q.initial, values) for q in system.states}
+    limits = {
+        group.states: max(group.value, sum(start[x] for x in group.states))
+        for group in populations(system)
+        if group.value is not None and system.inputs(group.rate).isdisjoint(system.u)
+    }
+    box = admissible(system, {x: limit for states, limit in limits.items() for x in states})
+    return tuple(sign if sign.holds else _positivity(system, sign.state, box, limits) for sign in signs)
 
 
-def _positivity(system: System, x: sp.Symbol, rhs: sp.Expr, box: Box) -> Positivity:
-    short = openable(system)
-    touched = tuple(step for step in needed(system.steps, [rhs]) if x in system.inputs(step[0]) and step[0] in short)
-    inflow = rhs.xreplace({x: sp.S.Zero})
-    gone = {symbol: sp.S.Zero for symbol, _ in touched if written_out(symbol, touched).xreplace({x: sp.S.Zero}) == 0}
-    inflow = inflow.xreplace(gone)
-    opened = written_out(inflow, touched).xreplace({x: sp.S.Zero})
-    if not opened.has(sp.nan, sp.zoo):
-        if interval(opened, box)[0] >= 0:
-            return Positivity(x, inflow, True)
-        spread = total(terms(opened, short, lambda bracket: system.inputs(bracket).isdisjoint(system.x)))
-        if interval(spread, box)[0] >= 0:
-            return Positivity(x, inflow, True)
+def _positivity(system: System, x: sp.Symbol, box: Box, limits: Mapping[tuple[sp.Symbol, ...], float]) -> Positivity:
+    rhs, short, empty = system.rhs[system.x.index(x)], openable(system), {x: sp.S.Zero}
+    steps = needed(system.steps, [rhs])
+    touched = tuple(step for step in steps if step[0] in short and x in system.inputs(step[0]))
+    gone = {symbol: sp.S.Zero for symbol, _ in touched if written_out(symbol, touched).xreplace(empty) == 0}
+    inflow = rhs.xreplace(empty | gone)
+    opened = written_out(inflow, touched).xreplace(empty)
+    if not opened.has(sp.nan, sp.zoo) and (
+        interval(opened, box)[0] >= 0
+        or interval(total(terms(opened, short, lambda part: system.inputs(part).isdisjoint(system.x))), box)[0] >= 0
+    ):
+        return Positivity(x, inflow, True, confined=bool(limits))
 
-    draw, steps = random.Random(0), needed(system.steps, [rhs])
+    draw = random.Random(0)
     free = [symbol for symbol in (*system.x, *system.u, t) if symbol in system.inputs(rhs) and symbol != x]
     for trial in range(TRIALS):
         point = {x: 0.0}
         for symbol in free:
             low, high = box[symbol]
-            spread_out = 10.0 ** draw.randint(-trial // 20, trial // 20)
-            point[symbol] = min(high, max(low, draw.choice((low if low > -np.inf else -spread_out, spread_out))))
+            amount = 10.0 ** draw.randint(-trial // 20, trial // 20)
+            point[symbol] = min(high, max(low, draw.choice((low if low > -np.inf else -amount, amount))))
+        if any(sum(point.get(y, 0) for y in states) > limit for states, limit in limits.items()):
+            continue
         values = with_steps(constants(system) | point, steps)
         if number(rhs, values) < -1e-12 * sum(abs(number(term, values)) for term in sp.Add.make_args(rhs)):
             return Positivity(x, inflow, False, point)

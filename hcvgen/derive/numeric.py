@@ -7,12 +7,13 @@ import numpy as np
 import sympy as sp
 from sympy.printing.pycode import PythonCodePrinter
 
-from hcvgen.derive.calculus import Steps, needed
+from hcvgen.derive.calculus import Steps, needed, partials
 from hcvgen.runtime.steady import Array
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
 Values = Mapping[sp.Symbol, float]
+Jet = tuple[float, float, float]
 
 _OPERATIONS: dict[type, Callable[..., float]] = {
     sp.Add: lambda *terms: math.fsum(terms),
@@ -30,6 +31,8 @@ def number(expr: sp.Expr, values: Values) -> float:
     """The value of an expression. A symbol without a value is NaN."""
     if expr.is_Symbol:
         return values.get(expr, math.nan)
+    if expr.is_Rational:
+        return expr.p / expr.q
     try:
         if operation := _OPERATIONS.get(type(expr)):
             return operation(*(number(arg, values) for arg in expr.args))
@@ -46,6 +49,33 @@ def holds(condition: sp.Basic, values: Values) -> bool:
         gap = number(condition.lhs, values) - number(condition.rhs, values)
         return not math.isnan(gap) and bool(condition.func(int(np.sign(gap)), 0))
     return bool(condition.func(*(holds(arg, values) for arg in condition.args)) if condition.args else condition)
+
+
+def jet(expr: sp.Expr, jets: Mapping[sp.Symbol, Jet]) -> Jet:
+    """An expression's value and first two derivatives along a path, from those of its symbols."""
+    if not expr.args:
+        return jets[expr] if expr.is_Symbol else (number(expr, {}), 0, 0)
+    if isinstance(expr, sp.Piecewise):
+        values = {symbol: jets[symbol][0] for symbol in expr.free_symbols}
+        return jet(next((piece.expr for piece in expr.args if holds(piece.cond, values)), sp.nan), jets)
+    parts = [jet(arg, jets) for arg in expr.args]
+    if expr.is_Add:
+        value, slope, bend = map(math.fsum, zip(*parts, strict=True))
+    elif expr.is_Mul:
+        value, slope, bend = 1, 0, 0
+        for v, s, b in parts:
+            value, slope, bend = value * v, slope * v + value * s, bend * v + 2 * slope * s + value * b
+    else:
+        inner = {sp.Symbol(f"#{index}", real=True): part for index, part in enumerate(parts)}
+        values = {symbol: part[0] for symbol, part in inner.items()}
+        outer = expr.func(*(arg if arg.is_Number else s for arg, s in zip(expr.args, inner, strict=True)))
+        moving = [symbol for symbol, part in inner.items() if any(part[1:])]
+        value, slope, bend = number(outer, values), 0, 0
+        for x, first in partials(outer, moving).items():
+            slope += number(first, values) * inner[x][1]
+            bend += number(first, values) * inner[x][2]
+            bend += sum(number(k, values) * inner[x][1] * inner[y][1] for y, k in partials(first, moving).items())
+    return value, slope, bend
 
 
 def with_steps(values: Values, steps: Steps) -> dict[sp.Symbol, float]:

@@ -7,7 +7,7 @@ from itertools import combinations_with_replacement
 
 import sympy as sp
 
-from hcvgen.derive.algebra import Terms, blocks, gathered, neat, terms, total
+from hcvgen.derive.algebra import Terms, blocks, gathered, neat, terms, total, upright
 from hcvgen.derive.calculus import varying
 from hcvgen.derive.flows import counters, openable, origins, rate_and_states
 from hcvgen.derive.intervals import Box, admissible, interval
@@ -110,7 +110,9 @@ def _population(
     crowding = {by_states[pair] / count for pair, count in pairs.items()}
     crowded = crowding.pop() if len(crowding) == 1 else sp.S.Zero
     others = {held: k - alike * int(held in group) - crowded * pairs.get(held, 0) for held, k in by_states.items()}
-    rate = sp.Add(neat(alike) * N, crowded * N**2, *(neat(gathered(k)) * held for held, k in others.items()))
+    rate = sp.Add(
+        upright(neat(alike) * N), crowded * N**2, *(upright(neat(gathered(k)) * held) for held, k in others.items())
+    )
 
     gain = sp.S.Zero
     for held, k in others.items():

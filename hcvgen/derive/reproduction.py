@@ -88,7 +88,8 @@ class Reproduction:
         """A product with its brackets positive at these values, and one that vanishes at R0 = 1 written by `symbol`."""
         for top, bottom, power in self._thresholds:
             for factor in sp.Mul.make_args(expr):
-                if factor.is_Add and (ratio := factored(factor / (bottom - top))).is_Number:
+                alike = factor.is_Add and factor.free_symbols == (bottom - top).free_symbols
+                if alike and (ratio := factored(factor / (bottom - top))).is_Number:
                     rest = upright(expr / factor * ratio * bottom, lambda bracket: number(bracket, self.known))
                     sign = -1 if rest.as_coeff_Mul()[0] < 0 else 1
                     return sign * rest * (sign * (1 - symbol**power))

@@ -28,7 +28,8 @@ def invariants(derivation: Derivation) -> Iterator[Block]:
     signs = derivation.positivity
     if all(sign.holds for sign in signs):
         controls = ", whatever the controls do within their bounds" * bool(derivation.system.u)
-        yield Prose(f"No state can turn negative: each one's rate is at least 0 when it is empty{controls}.")
+        region = " in the invariant region" * any(sign.confined for sign in signs)
+        yield Prose(f"No state can turn negative{region}: each one's rate is at least 0 when it is empty{controls}.")
     for sign in [sign for sign in signs if sign.counterexample][:6]:
         at = [sp.Eq(symbol, sp.Float(value), evaluate=False) for symbol, value in (sign.counterexample or {}).items()]
         yield Prose((sign.state, " can turn negative: when it is empty its rate is ", sign.inflow,
@@ -84,6 +85,11 @@ def _eigenvalues(equilibrium: Equilibrium) -> tuple[Span, ...]:
     )
 
 
+def _condition(expr: sp.Expr, value: float | None) -> Equation:
+    verdict = () if value is None else ("holds" if value > 0 else "fails", " (", value, ")")
+    return Equation(short(expr), sp.S.Zero, remark=verdict, relation=">")
+
+
 def stability(derivation: Derivation, glossary: Glossary) -> Iterator[Block]:
     found, system = derivation.stability, derivation.system
     if found.reason:
@@ -111,10 +117,7 @@ def stability(derivation: Derivation, glossary: Glossary) -> Iterator[Block]:
         yield from equations(Equation(*row) for row in zip(factor.symbols, formulas, values, strict=True))
         if factor.hurwitz:
             yield Prose("Its roots have negative real parts exactly when the Routh-Hurwitz conditions hold:")
-            yield Equations([
-                Equation(short(expr), sp.S.Zero, None, "" if found.reason else ("holds" if value > 0 else "fails", " (", value, ")"), ">")
-                for expr, value in factor.hurwitz
-            ])  # fmt: skip
+            yield Equations([_condition(expr, None if found.reason else value) for expr, value in factor.hurwitz])
     yield from map(Prose, found.notes)
     if rest := found.equilibrium:
         verdict = {

@@ -40,7 +40,7 @@ def folded(formula: str, width: int) -> list[str]:
                 weak = character != " " or (
                     formula[index + 1 : index + 2] not in "+-=<>ie" and formula[index - 1] != ","
                 )
-                breaks.append((index < width / 2, level + 1.5 * weak, -index, level))
+                breaks.append((index < width / 2, level + 0.75 * weak, -index, level))
             level += (character in "([") - (character in ")]")
         if not breaks:
             break

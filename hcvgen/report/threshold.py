@@ -42,7 +42,7 @@ def disease_free(free: DiseaseFree, glossary: Glossary) -> Iterator[Block]:
 def reproduction(derivation: Derivation, glossary: Glossary) -> Iterator[Block]:
     found = derivation.reproduction
     if found.reason:
-        yield Prose(f"R0 does not exist: {found.reason}.")
+        yield Prose(f"R0 does not exist, as {found.reason}.")
         if found.compact is None and not found.disease_free.exists:
             if not found.F.todok():
                 yield Prose("The new infections do not depend on any infected state, so F would be 0.")
