@@ -1,4 +1,7 @@
-"""The few operations that are written in LLVM: tuples as vectors in registers, and calls by address."""
+"""The few operations that are written in LLVM: tuples as vectors in registers, and calls by address.
+
+The entries of a tuple are floats, or in a batch the lanes that stand in for floats.
+"""
 
 from typing import Any
 
@@ -10,13 +13,13 @@ from numba.extending import intrinsic
 _FAST = ("contract", "nsz", "reassoc")
 
 
-def _vector(count: int) -> Any:
-    return types.UniTuple(types.float64, count) if count else types.Tuple(())
+def _vector(real: Any, count: int) -> Any:
+    return types.UniTuple(real, count) if count else types.Tuple(())
 
 
-def _entries(context: Any, builder: Any, kind: Any, value: Any) -> list[Any]:
+def _entries(context: Any, builder: Any, kind: Any, value: Any, real: Any) -> list[Any]:
     items = cgutils.unpack_tuple(builder, value, len(kind))
-    return [context.cast(builder, item, item_kind, types.float64) for item, item_kind in zip(items, kind, strict=True)]
+    return [context.cast(builder, item, item_kind, real) for item, item_kind in zip(items, kind, strict=True)]
 
 
 def _cell(builder: Any, pointer: Any, row: Any, width: int, column: int) -> Any:
@@ -32,7 +35,7 @@ def load(_typing: Any, pointer: Any, row: Any, width: Any) -> Any:
         items = [builder.load(_cell(builder, args[0], args[1], count, i)) for i in range(count)]
         return context.make_tuple(builder, signature.return_type, items)
 
-    return _vector(count)(pointer, types.intp, width), emit
+    return _vector(pointer.dtype, count)(pointer, types.intp, width), emit
 
 
 @intrinsic
@@ -40,7 +43,7 @@ def store(_typing: Any, pointer: Any, row: Any, values: Any) -> Any:
     """Write a tuple as one row of a C-ordered table."""
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        for i, item in enumerate(_entries(context, builder, values, args[2])):
+        for i, item in enumerate(_entries(context, builder, values, args[2], pointer.dtype)):
             builder.store(item, _cell(builder, args[0], args[1], len(values), i))
         return context.get_dummy_value()
 
@@ -48,43 +51,50 @@ def store(_typing: Any, pointer: Any, row: Any, values: Any) -> Any:
 
 
 @intrinsic
-def add_scaled(_typing: Any, x: Any, factor: Any, y: Any) -> Any:
+def add_scaled(typing: Any, x: Any, factor: Any, y: Any) -> Any:
     """The tuple x + factor*y."""
+    real = typing.unify_types(types.float64, factor, *{*x, *y})
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        pairs = zip(_entries(context, builder, x, args[0]), _entries(context, builder, y, args[2]), strict=True)
+        first, second = _entries(context, builder, x, args[0], real), _entries(context, builder, y, args[2], real)
+        pairs = zip(first, second, strict=True)
         items = [builder.fadd(a, builder.fmul(args[1], b, flags=_FAST), flags=_FAST) for a, b in pairs]
         return context.make_tuple(builder, signature.return_type, items)
 
-    return _vector(len(x))(x, types.float64, y), emit
+    return _vector(real, len(x))(x, real, y), emit
 
 
 @intrinsic
-def scaled(_typing: Any, factor: Any, x: Any) -> Any:
+def scaled(typing: Any, factor: Any, x: Any) -> Any:
     """The tuple factor*x."""
+    real = typing.unify_types(types.float64, factor, *set(x))
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        items = [builder.fmul(args[0], item, flags=_FAST) for item in _entries(context, builder, x, args[1])]
+        items = [builder.fmul(args[0], item, flags=_FAST) for item in _entries(context, builder, x, args[1], real)]
         return context.make_tuple(builder, signature.return_type, items)
 
-    return _vector(len(x))(types.float64, x), emit
+    return _vector(real, len(x))(real, x), emit
 
 
 @intrinsic
 def call(_typing: Any, address: Any, arguments: Any) -> Any:
-    """Call a pass by its address. A contiguous array goes as a pointer to its data."""
+    """Call a pass by its address. A contiguous array goes as a pointer to its data.
+
+    The result is of the type that the pass's tables hold.
+    """
+    real = next((kind.dtype for kind in arguments if isinstance(kind, types.Array)), types.float64)
 
     def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
         values = [
             context.make_array(kind)(context, builder, value).data if isinstance(kind, types.Array) else value
             for kind, value in zip(arguments, cgutils.unpack_tuple(builder, args[1]), strict=True)
         ]
-        function = ir.FunctionType(ir.DoubleType(), [value.type for value in values])
+        function = ir.FunctionType(context.get_value_type(real), [value.type for value in values])
         return builder.call(builder.inttoptr(args[0], function.as_pointer()), values)
 
     if any(isinstance(kind, types.Array) and kind.layout != "C" for kind in arguments):
         return None
-    return types.float64(types.intp, arguments), emit
+    return real(types.intp, arguments), emit
 
 
 @intrinsic

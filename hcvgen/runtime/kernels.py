@@ -6,9 +6,10 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numba import types
-from numba.extending import lower_builtin, overload, register_jitable, type_callable
+from numba.core.typing.templates import AbstractTemplate, infer, infer_global
+from numba.extending import lower_builtin, overload
 
-from hcvgen.runtime.machine_code import OPTIONS, fingerprint
+from hcvgen.runtime.machine_code import fingerprint, inlined
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -16,7 +17,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 def kernel(function: F) -> F:
     """Make a function a numba kernel: compiled in nopython mode, and inlined into each pass that calls it."""
     function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"  # type: ignore[arg-type]
-    return register_jitable(forceinline=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(function)
+    return inlined(function)
 
 
 def where(condition: Any, then: Any, otherwise: Any) -> Any:
@@ -54,19 +55,27 @@ def erf(x: Any) -> Any:
     return np.vectorize(math.erf)(x)[()]
 
 
-overload(erf, strict=False)(lambda x: lambda x: math.erf(x))
+overload(erf, strict=False)(lambda x: (lambda x: math.erf(x)) if isinstance(x, types.Number) else None)
 
 
-def _primitive(function: Callable[..., Any], *kinds: Any) -> Callable[[Callable[..., Any]], None]:
-    """Give numba a branch-free form of `function`, written straight in LLVM: it costs no time to compile."""
+def primitive(function: Callable[..., Any], kinds: tuple[Any, ...], result: Any, emit: Callable[..., Any]) -> None:
+    """Give numba a branch-free form of `function`, written straight in LLVM: it costs no time to compile.
 
-    def register(emit: Callable[..., Any]) -> None:
-        signature = types.float64(*kinds)
-        typer = {2: lambda a, b: signature, 3: lambda a, b, c: signature, 4: lambda a, b, c, d: signature}[len(kinds)]
-        type_callable(function)(lambda _context: typer)
-        lower_builtin(function, *kinds)(lambda _context, builder, _signature, args: emit(builder, *args))
+    It serves arguments that convert to `kinds`. Plain numbers alone never select a form for other types.
+    """
 
-    return register
+    def plain(arguments: tuple[Any, ...]) -> bool:
+        return all(isinstance(kind, types.Number | types.Boolean) for kind in arguments)
+
+    class Typing(AbstractTemplate):
+        key = function
+
+        def generic(self, given: tuple[Any, ...], _keywords: Any) -> Any:
+            fits = len(given) == len(kinds) and plain(given) == plain(kinds)
+            return result(*kinds) if fits and all(map(self.context.can_convert, given, kinds)) else None
+
+    infer_global(function, types.Function(infer(Typing)))
+    lower_builtin(function, *kinds)(lambda _context, builder, _signature, args: emit(builder, *args))
 
 
 def _pick(builder: Any, better: str, a: Any, b: Any) -> Any:
@@ -88,9 +97,13 @@ def _least_quadratic(builder: Any, gain: Any, curvature: Any, lower: Any, upper:
     return select(compare(">", curvature, zero), _clip(builder, stationary, lower, upper), bound)
 
 
-_REAL = types.float64
-_primitive(where, types.boolean, _REAL, _REAL)(lambda builder, *args: builder.select(*args))
-_primitive(minimum, _REAL, _REAL)(lambda builder, a, b: _pick(builder, "<", a, b))
-_primitive(maximum, _REAL, _REAL)(lambda builder, a, b: _pick(builder, ">", a, b))
-_primitive(clip, _REAL, _REAL, _REAL)(_clip)
-_primitive(least_quadratic, _REAL, _REAL, _REAL, _REAL)(_least_quadratic)
+def define_words(real: Any, truth: Any) -> None:
+    """The words above, for a type of number and the type of its comparisons."""
+    primitive(where, (truth, real, real), real, lambda builder, *args: builder.select(*args))
+    primitive(minimum, (real,) * 2, real, lambda builder, a, b: _pick(builder, "<", a, b))
+    primitive(maximum, (real,) * 2, real, lambda builder, a, b: _pick(builder, ">", a, b))
+    primitive(clip, (real,) * 3, real, _clip)
+    primitive(least_quadratic, (real,) * 4, real, _least_quadratic)
+
+
+define_words(types.float64, types.boolean)

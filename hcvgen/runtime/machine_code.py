@@ -45,7 +45,7 @@ def _contents(code: CodeType, scope: dict[str, Any]) -> list[Any]:
 
 
 @cache
-def _source_digest(module: str) -> str:
+def source_digest(module: str) -> str:
     """A hash of the source of a module of the runtime and of every other one that it imports, directly or not."""
     text = Path(sys.modules[module].__file__ or "").read_text(encoding="utf-8")
     imported = set()
@@ -53,7 +53,7 @@ def _source_digest(module: str) -> str:
         if line.startswith("from hcvgen.runtime"):
             _, source, _, *names = line.replace(",", " ").split()
             imported |= {source, *(f"{source}.{name}" for name in names)} & sys.modules.keys()
-    return hashlib.sha256("".join([text, *map(_source_digest, sorted(imported))]).encode()).hexdigest()
+    return hashlib.sha256("".join([text, *map(source_digest, sorted(imported))]).encode()).hexdigest()
 
 
 class _Cache(NullCache):
@@ -65,7 +65,7 @@ class _Cache(NullCache):
     def _entry(self, signature: Any, context: Any) -> str:
         arguments = getattr(signature, "args", signature)
         machine = context.codegen().magic_tuple()
-        key = repr((self.identity, arguments, machine, numba.__version__, sys.version, _source_digest(self.module)))
+        key = repr((self.identity, arguments, machine, numba.__version__, sys.version, source_digest(self.module)))
         return str(Path("machine-code", hashlib.sha256(key.encode()).hexdigest()[:40]))
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
@@ -79,7 +79,10 @@ class _Cache(NullCache):
 
     def save_overload(self, signature: Any, result: CompileResult) -> None:
         if not result.library.has_dynamic_globals:
-            store_cached(self._entry(signature, result.target_context), serialize.dumps(result._reduce()))
+            # The last part names the modules of the inlined kernels. Compiled code does not use them, and the next
+            # process may hold the same kernels in a module of another name.
+            parts = (*result._reduce()[:-1], ())
+            store_cached(self._entry(signature, result.target_context), serialize.dumps(parts))
 
 
 def entry_point(purpose: str) -> Callable[[F], F]:
@@ -98,16 +101,22 @@ def compiled(function: F) -> F:
     return register_jitable(no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(function)
 
 
+def inlined(function: F) -> F:
+    """Like `compiled`, for a part so small or so hot that it must not be a call."""
+    return register_jitable(forceinline=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(function)
+
+
 def allocating(function: F) -> F:
     """A part of an entry point that makes new arrays."""
     return register_jitable(no_cfunc_wrapper=True, _nrt=True, **OPTIONS)(function)
 
 
 def callback(function: Any, arguments: tuple[Any, ...], identity: str, purpose: str) -> CFunc:
-    """Compile a function that entry points reach by its address. It returns a float."""
+    """Compile a function that entry points reach by its address. It returns what its tables hold."""
     # Machine code from many processes meets in one symbol table, so the name must follow the contents.
     function.__qualname__ = f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
-    result = CFunc(function, (arguments, numba.float64), {}, {"_nrt": False, **OPTIONS})
+    real = next((kind.dtype for kind in arguments if isinstance(kind, numba.types.CPointer)), numba.float64)
+    result = CFunc(function, (arguments, real), {}, {"_nrt": False, **OPTIONS})
     result._cache = _Cache(function, identity, purpose)
     result.compile()
     return result

@@ -2,21 +2,26 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import reduce
 from typing import Any
 
 import numpy as np
 
 from hcvgen.errors import InputError, SolverError, suggest
+from hcvgen.runtime.batch import stepping, wide
 from hcvgen.runtime.batch.driver import Execution, drive
 from hcvgen.runtime.batch.jobs import Chunk, Runner, Timing, blank, one_by_one, timing_of
 from hcvgen.runtime.batch.profile import profile
 from hcvgen.runtime.batch.results import Simulations, named
-from hcvgen.runtime.batch.rows import Flags, Rows, numbers_of
+from hcvgen.runtime.batch.rows import Flags, Rows, numbers_of, packed
+from hcvgen.runtime.batch.switches import breakpoints_of
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.description import Description
 from hcvgen.runtime.inputs import finite
 
 SUMMARIES = ("final", "peak", "cumulative", "integrals")
+_FLOOR = 1e-40  # as in a single run: errors stay relative down to this share of the smallest initial value
+_KINKS = {"abs", "clip", "maximum", "minimum", "where"}
 
 
 def simulate_many(
@@ -69,8 +74,41 @@ class Simulating:
 
     def run(self, runner: Runner, rows: Rows, stop: Flags) -> Chunk:
         chunk = blank(self.shapes(runner.model, rows.count))
-        waiting = np.ones(rows.count, dtype=bool)
+        waiting = ~self._on_lanes(runner, rows, chunk.tables, stop)
         return one_by_one(chunk, waiting, stop, lambda row: self._single(runner, rows.values(row)))
+
+    @np.errstate(all="ignore")
+    def _on_lanes(self, runner: Runner, rows: Rows, tables: dict[str, Array], stop: Flags) -> Flags:
+        """Fill in the rows that lanes can serve, and say which they were."""
+        model, kernels = runner.model, runner.kernels
+        numbers = numbers_of(model, kernels, rows, self.timing.horizon)
+        switches = None if model.jumps else breakpoints_of(kernels, numbers)
+        if switches is None:
+            return np.zeros(rows.count, dtype=bool)
+        smallest = reduce(np.minimum, [np.where(x == 0, np.inf, abs(x)) for x in numbers.initial])
+        atol = _FLOOR * np.where(smallest < np.inf, smallest, 1.0)
+        values = packed([*numbers.initial, *numbers.levels, *numbers.parameters, atol], rows.count)
+        work = stepping.Work(*values, *self._knots(numbers.horizon, switches))
+        unwanted = {name: np.empty((0,) * (3 if name == "states" else 2)) for name in stepping.Out._fields}
+        out = stepping.Out(*(tables.get(name, nothing) for name, nothing in unwanted.items()))
+        smooth = all(
+            _KINKS.isdisjoint(kernels[name].__code__.co_names) for name in ("rhs", "integrands") if name in kernels
+        )
+        (n, m, _), address, left = model.sizes, wide.stages(model, kernels).address, numbers.sound.copy()
+        stepping.integrate(address, m, n + len(model.integrals), work, self.rtol, smooth, out, left, stop)
+        served = numbers.sound & ~left
+        if "objective" in tables:
+            terminal = kernels["terminal_cost"](np.asarray(numbers.horizon), out.final, numbers.parameters)
+            served &= np.isfinite(np.add(out.integrals[0], terminal, out=tables["objective"][0]))
+        return served
+
+    def _knots(self, horizon: Any, switches: Array) -> tuple[Array, np.ndarray]:
+        """The output times, the breakpoints and the horizon in order, and which output time each is."""
+        parts = [np.atleast_2d(self.timing.times(horizon)), switches, np.reshape(horizon, (-1, 1))]
+        lines = max(map(len, parts))
+        knots = np.hstack([np.broadcast_to(part, (lines, part.shape[1])) for part in parts])
+        order = knots.argsort(axis=1, kind="stable")
+        return np.take_along_axis(knots, order, axis=1), np.where(order < self.timing.points, order, -1)
 
     def _single(self, runner: Runner, values: dict[str, float]) -> dict[str, Any]:
         timing = self.timing
