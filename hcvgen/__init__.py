@@ -14,15 +14,33 @@ if TYPE_CHECKING:
     from hcvgen.spec.loading import load
     from hcvgen.spec.model import Model
     from hcvgen.spec.symbols import t
+    from hcvgen.studies.comparison import compare
+    from hcvgen.studies.sampling import sample
+    from hcvgen.studies.sweeping import sweep
 
 __version__ = "0.1.0"
-__all__ = ["Derivation", "HcvgenError", "InputError", "Model", "SolverError", "build", "load", "t"]
+__all__ = [
+    "Derivation",
+    "HcvgenError",
+    "InputError",
+    "Model",
+    "SolverError",
+    "build",
+    "compare",
+    "load",
+    "sample",
+    "sweep",
+    "t",
+]
 
 _HOMES = {
     "Derivation": "hcvgen.derive.derivation",
     "Model": "hcvgen.spec.model",
     "build": "hcvgen.builder",
+    "compare": "hcvgen.studies.comparison",
     "load": "hcvgen.spec.loading",
+    "sample": "hcvgen.studies.sampling",
+    "sweep": "hcvgen.studies.sweeping",
     "t": "hcvgen.spec.symbols",
 }
 

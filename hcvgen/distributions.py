@@ -39,6 +39,17 @@ _NEEDS: dict[str, tuple[str, Callable[..., bool]]] = {
 
 
 @dataclass(frozen=True)
+class Uncertainty:
+    """What a spec, a table or a flag says about one value. `value` replaces the spec's; a `fixed` one is not drawn."""
+
+    distribution: str | None = None
+    range: tuple[float, float] | None = None
+    value: float | None = None
+    fixed: bool = False
+    place: str = ""
+
+
+@dataclass(frozen=True)
 class Distribution:
     """`arguments` follow the family's first form. Draws are confined to `bounds`, if there are any."""
 

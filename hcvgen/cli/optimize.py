@@ -30,8 +30,9 @@ def optimize(
     """Find the optimal controls. --out takes a .csv or .json file."""
     from hcvgen.report.runs import optimum_text
 
-    values = options.values(settings, params)
-    result = running.simulator(spec, out).optimize(
+    simulator = running.simulator(spec, out)
+    values = running.values(simulator, settings, params)
+    result = simulator.optimize(
         values,
         only=only,
         tol=tol,

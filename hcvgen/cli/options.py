@@ -1,11 +1,13 @@
 """The arguments and flags that several commands share."""
 
 import math
+from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from hcvgen.distributions import ratio
 from hcvgen.errors import InputError
 
 if TYPE_CHECKING:
@@ -27,15 +29,31 @@ Horizon = Annotated[
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="PATH", help="Write the result to this file.")]
 Strategy = Annotated[str | None, typer.Option("--strategy", metavar="NAME", help="Start from a strategy's values.")]
+Threshold = Annotated[
+    float | None, typer.Option("--threshold", metavar="PRICE", help="What a unit of effect is worth to you.")
+]
+By = Annotated[
+    str | None,
+    typer.Option("--by", metavar="WHAT", help="strategies (the named ones) or controls (every subset, optimised)."),
+]
+Effect = Annotated[
+    str | None,
+    typer.Option(
+        "--effect", metavar="NAME", help="economics, infections (averted) or burden; by default the first there is."
+    ),
+]
+Into = Annotated[
+    str | None, typer.Option("--into", metavar="E,I", help="Count only the new infections that enter these states.")
+]
 
 
-def values(settings: list[str] | None, table: Path | None) -> dict[str, float]:
-    """What --params and --set ask for."""
+def values(settings: list[str] | None, table: Path | None, known: Collection[str] | None = None) -> dict[str, float]:
+    """What --params and --set ask for. `known` are the model's names, to which a table's are matched."""
     chosen: dict[str, float] = {}
     if table is not None:
         from hcvgen.formats.tables import read_parameters
 
-        chosen = read_parameters(table)
+        chosen = read_parameters(table, known)
     for setting in settings or ():
         name, _, text = setting.partition("=")
         chosen[name.strip()] = _number(text, setting)
@@ -43,11 +61,7 @@ def values(settings: list[str] | None, table: Path | None) -> dict[str, float]:
 
 
 def _number(text: str, setting: str) -> float:
-    top, slash, bottom = text.partition("/")
-    try:
-        value = float(top) / float(bottom) if slash else float(top)
-    except (ValueError, ZeroDivisionError):
-        value = math.nan
+    value = ratio(text)
     if not math.isfinite(value):
         raise InputError(
             "the value is not a finite number", "Write it like beta=0.5 or gamma=1/14.", f"--set {setting}"
@@ -59,5 +73,9 @@ def system(spec: str, settings: list[str] | None, table: Path | None, horizon: f
     """The model of a spec, with the values that the flags ask for."""
     from hcvgen.spec.loading import load
 
-    changes = values(settings, table)
-    return load(spec).with_values(changes, horizon)
+    loaded = load(spec)
+    return loaded.with_values(values(settings, table, settable(loaded)), horizon)
+
+
+def settable(model: "System") -> list[str]:
+    return [quantity.name for quantity in (*model.parameters, *model.states, *model.controls)]

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
-from hcvgen.errors import SolverError
+from hcvgen.cli import options
+from hcvgen.errors import InputError, SolverError
 from hcvgen.formats.json import print_json
 
 if TYPE_CHECKING:
     from hcvgen.runtime.results import Trajectory
     from hcvgen.runtime.simulator import Simulator
+    from hcvgen.spec.system import System
+    from hcvgen.studies.records import Result
 
 
 def announce_compiling() -> None:
@@ -31,15 +34,37 @@ def announce_compiling() -> None:
 def simulator(spec: Any, out: Path | None) -> "Simulator":
     """The simulator of a spec, or the one given. The format of `out` is checked before any work is done."""
     from hcvgen.builder import build
-    from hcvgen.runtime.results import result_format
 
-    if out is not None:
-        result_format(out)
+    check_out(out)
     announce_compiling()
     return build(spec).simulator if isinstance(spec, str) else spec
 
 
-def deliver(result: "Trajectory", text: str, json: bool, out: Path | None) -> None:
+def values(runner: "Simulator", settings: list[str] | None, table: Path | None) -> dict[str, float]:
+    model = runner.model
+    return options.values(settings, table, [*model.parameters, *model.states, *model.controls])
+
+
+def study(spec: str, settings: list[str] | None, table: Path | None) -> tuple["System", dict[str, float]]:
+    """The model of a spec, and the values that the flags ask for."""
+    from hcvgen.spec.loading import load
+
+    announce_compiling()
+    system = load(spec)
+    return system, options.values(settings, table, options.settable(system))
+
+
+def check_out(out: Path | None, *inputs: str | Path | None) -> None:
+    """Refuse a result's path before any work is done, if it has no known format or would replace an input."""
+    from hcvgen.runtime.results import result_format
+
+    if out is not None:
+        result_format(out)
+        if any(path and Path(path).resolve() == out.resolve() for path in inputs):
+            raise InputError(f"--out would replace the input {out}", "Choose another name.")
+
+
+def deliver(result: "Trajectory | Result", text: str, json: bool, out: Path | None) -> None:
     if out is not None:
         result.save(out)
     if json:

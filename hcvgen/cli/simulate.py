@@ -19,6 +19,7 @@ def simulate(
     """Integrate a model with its controls off. --out takes a .csv or .json file."""
     from hcvgen.report.runs import simulation_text
 
-    values = options.values(settings, params)
-    result = running.simulator(spec, out).simulate(values, horizon=horizon, strategy=strategy, times=points, rtol=rtol)
+    simulator = running.simulator(spec, out)
+    values = running.values(simulator, settings, params)
+    result = simulator.simulate(values, horizon=horizon, strategy=strategy, times=points, rtol=rtol)
     running.deliver(result, simulation_text(result), json, out)

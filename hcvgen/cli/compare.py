@@ -1,0 +1,59 @@
+from typing import Annotated
+
+import typer
+
+from hcvgen.cli import options, running
+
+
+def compare(
+    source: Annotated[
+        str,
+        typer.Argument(metavar="SPEC|TABLE", help="A spec, or a .csv or .xlsx table of strategy, cost and effect."),
+    ],
+    threshold: options.Threshold = None,
+    by: options.By = None,
+    only: Annotated[
+        str | None, typer.Option(metavar="A,B", help="Compare just these strategies, or the subsets of these controls.")
+    ] = None,
+    effect: options.Effect = None,
+    into: options.Into = None,
+    baseline: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Count what is averted from this strategy; by default the first.")
+    ] = None,
+    settings: options.Set = None,
+    params: options.Params = None,
+    horizon: options.Horizon = None,
+    tol: Annotated[float | None, typer.Option(help="The relative error wanted in each optimal objective.")] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode, such as cp1251.")
+    ] = None,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Rank strategies, or every subset of the controls, by cost and effect. --out takes a .csv or .json file."""
+    from hcvgen.cli.progress import progress_bar
+    from hcvgen.errors import InputError
+    from hcvgen.report.comparison import comparison_text
+    from hcvgen.studies import comparison
+
+    running.check_out(out, source, params)
+    is_table = comparison.is_table(source)
+    if is_table and (settings or params):
+        raise InputError("--set and --params apply to a model, not to a table", "Leave them out.")
+    subject, values = (source, None) if is_table else running.study(source, settings, params)
+    with progress_bar() as progress:
+        result = comparison.compare(
+            subject,
+            values,
+            threshold=threshold,
+            horizon=horizon,
+            by=by,
+            only=only,
+            effect=effect,
+            into=into,
+            baseline=baseline,
+            tol=tol,
+            encoding=encoding,
+            progress=progress,
+        )
+    running.deliver(result, comparison_text(result), json, out)

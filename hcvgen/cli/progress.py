@@ -1,0 +1,40 @@
+"""Progress on standard error: a bar on a terminal, and now and then a line in a log."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+
+_FIRST, _EVERY = 2.0, 10.0  # seconds until the first line of a log, and between lines
+
+
+@contextmanager
+def progress_bar() -> Iterator[Callable[[str, int, int], None]]:
+    if not sys.stderr.isatty():
+        due = time.monotonic() + _FIRST
+
+        def log(stage: str, done: int, total: int) -> None:
+            nonlocal due
+            if time.monotonic() >= due and done < total:
+                due = time.monotonic() + _EVERY
+                print(f"[{'#' * (20 * done // total):20}] {stage}: {done:,} of {total:,}", file=sys.stderr, flush=True)
+
+        yield log
+        return
+
+    from rich.console import Console
+    from rich.markup import escape
+    from rich.progress import MofNCompleteColumn, Progress
+
+    layout = (*Progress.get_default_columns(), MofNCompleteColumn())
+    with Progress(*layout, console=Console(stderr=True), transient=True, redirect_stdout=False) as bar:
+        task, shown = bar.add_task("preparing", total=None), ""
+
+        def draw(stage: str, done: int, total: int) -> None:
+            nonlocal shown
+            if stage != shown:
+                shown = stage
+                bar.reset(task, description=escape(stage))
+            bar.update(task, completed=done, total=total)
+
+        yield draw

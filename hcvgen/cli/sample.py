@@ -1,0 +1,95 @@
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from hcvgen.cli import options, running
+from hcvgen.distributions import SPREAD
+from hcvgen.errors import InputError
+
+_WHAT, _HOW, _WHERE = "What varies", "Analyses", "Where it runs"
+
+
+def _option(name: str, metavar: str | None, panel: str | None, text: str) -> Any:
+    return typer.Option(name, metavar=metavar, help=text, rich_help_panel=panel)
+
+
+def sample(
+    spec: options.Spec,
+    outputs: Annotated[
+        list[str] | None,
+        _option("--output", "NAME", None, "r0, objective, cost, effect, final:X, peak:X or cumulative:X. Repeatable."),
+    ] = None,
+    vary: Annotated[
+        list[str] | None,
+        _option("--vary", "NAME[=RANGE]", _WHAT, "Like beta, beta=0.1:0.5 or 'beta=gamma(sd=0.1)'. Repeatable."),
+    ] = None,
+    ranges: Annotated[
+        Path | None, _option("--ranges", "FILE.csv", _WHAT, "A table of names with ranges or distributions.")
+    ] = None,
+    spread: Annotated[float, _option("--spread", "SHARE", _WHAT, "How far a value with no range varies.")] = SPREAD,
+    samples: Annotated[int | None, _option("--samples", "N", _WHAT, "How many draws; 1024 by default.")] = None,
+    design: Annotated[str | None, _option("--design", "NAME", _WHAT, "lhs (Latin hypercube) or sobol.")] = None,
+    seed: Annotated[int | None, _option("--seed", "N", _WHAT, "Fixes the draws; 0 by default.")] = None,
+    sobol: Annotated[bool, _option("--sobol", None, _HOW, "Add Sobol indices, for N more runs per input.")] = False,
+    sweep: Annotated[
+        list[str] | None, _option("--sweep", "NAME[=RANGE]", _HOW, "Run along a grid instead. Once or twice.")
+    ] = None,
+    points: Annotated[int | None, _option("--points", "N", _HOW, "Points on each axis of a sweep; 41.")] = None,
+    by: options.By = None,
+    threshold: options.Threshold = None,
+    effect: options.Effect = None,
+    into: options.Into = None,
+    only: Annotated[str | None, _option("--only", "A,B", None, "Optimise or compare just these.")] = None,
+    tol: Annotated[float, typer.Option(help="The relative error wanted in each optimal objective.")] = 1e-6,
+    strategy: options.Strategy = None,
+    settings: options.Set = None,
+    params: options.Params = None,
+    horizon: options.Horizon = None,
+    threads: Annotated[int | None, _option("--threads", "N", _WHERE, "How many threads; all cores by default.")] = None,
+    scheduler: Annotated[str | None, _option("--scheduler", "ADDRESS", _WHERE, "Run on a Dask cluster.")] = None,
+    resume: Annotated[
+        Path | None, _option("--resume", "DIR", _WHERE, "Keep finished chunks here, and go on from those there.")
+    ] = None,
+    out: options.Out = None,
+    json: options.Json = False,
+) -> None:
+    """Measure uncertainty and global sensitivity. --out takes a .csv or .json file.
+
+    Without --vary or --ranges, every parameter varies that --set does not fix: by the spec's range or distribution, or else by ±20%. --by or --threshold adds acceptability curves and EVPI.
+    """  # noqa: E501
+    from hcvgen.cli.progress import progress_bar
+    from hcvgen.formats.tables import read_ranges
+    from hcvgen.report.sampling import sample_text, sweep_text
+    from hcvgen.studies import sampling, sweeping
+
+    running.check_out(out, params, ranges)
+    drawing: dict[str, Any] = {"samples": samples, "design": design, "seed": seed, "sobol": sobol or None}
+    drawing |= {"by": by, "threshold": threshold, "effect": effect, "into": into}
+    for flag, value in (drawing | {"vary": vary} if sweep else {"points": points}).items():
+        if value is not None:
+            raise InputError(f"--{flag} {'does not apply to' if sweep else 'needs'} --sweep", "Leave it out.")
+    system, values = running.study(spec, settings, params)
+    asked: dict[str, Any] = {} if ranges is None else dict(read_ranges(ranges, options.settable(system)))
+    held = list(options.values(settings, None))
+    flagged = _flagged(sweep or vary or [], asked)
+    asked = flagged if sweep else {name: wish for name, wish in asked.items() if name not in held} | flagged
+    shared: dict[str, Any] = {"outputs": outputs, "spread": spread, "horizon": horizon, "strategy": strategy}
+    shared |= {"only": only, "tol": tol, "threads": threads, "scheduler": scheduler, "resume": resume}
+    shared |= {name: value for name, value in (drawing | {"points": points}).items() if value is not None}
+    with progress_bar() as progress:
+        if sweep:
+            result: Any = sweeping.sweep(system, values, vary=asked, progress=progress, **shared)
+        else:
+            chosen = asked if vary or ranges else None
+            result = sampling.sample(system, values, vary=chosen, hold=held, progress=progress, **shared)
+    running.deliver(result, sweep_text(result) if sweep else sample_text(result), json, out)
+
+
+def _flagged(flags: list[str], table: dict[str, Any]) -> dict[str, Any]:
+    """NAME=RANGE, or names alone, which take their ranges from the table or the spec."""
+    asked: dict[str, Any] = {}
+    for flag in flags:
+        names, _, text = flag.partition("=")
+        asked |= {name.strip(): text or table.get(name.strip()) for name in names.split(",")}
+    return asked

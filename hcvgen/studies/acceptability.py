@@ -1,0 +1,101 @@
+"""How sure a choice of strategy is, and what certainty would be worth."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from hcvgen.builder import build
+from hcvgen.runtime.breakpoints import Array
+from hcvgen.studies.comparison import Measures
+from hcvgen.studies.frontier import Rank, preferred, rank
+from hcvgen.studies.outputs import Failure, Workers, failures
+from hcvgen.studies.records import BULK
+from hcvgen.studies.strategies import Contest
+
+_POINTS = 101
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Decision:
+    """Strategies under uncertainty, over the `runs` draws in which every one of them has a result.
+
+    `strategies` are ranked by their mean cost and effect. At each of `thresholds`: `acceptability` is the share of
+    draws in which a strategy has the greatest net benefit, ties being split; `best` has the greatest on average; and
+    `evpi` is the expected value of perfect information. `cost` and `effect` have every draw.
+    """
+
+    measures: Measures
+    runs: int
+    threshold: float | None
+    strategies: tuple[Rank, ...]
+    thresholds: Array
+    acceptability: Mapping[str, Array]
+    best: tuple[str, ...]
+    evpi: Array
+    cost: Mapping[str, Array] = field(metadata=BULK)
+    effect: Mapping[str, Array] = field(metadata=BULK)
+
+
+def contested(
+    contest: Contest, drawn: Mapping[str, Array], tol: float, workers: Workers
+) -> tuple[Decision | None, list[Failure]]:
+    """Run every strategy on the same draws. A value that a strategy sets is not drawn for it."""
+    runner, count = build(contest.ledger.system).simulator, len(next(iter(drawn.values())))
+    costs, benefits, failed = {}, {}, []
+    for name, entry in contest.entries.items():
+        own = {key: np.full(count, value) for key, value in entry.values.items()}
+        columns, stage = {**contest.values, **drawn, **own}, f"strategy {name}"
+        if contest.by == "controls":
+            batch = workers.run(runner.optimize_many, stage, columns, only=entry.free, tol=tol)
+        else:
+            batch = workers.run(runner.simulate_many, stage, columns, summaries=("final", "integrals"))
+        failed += failures(stage, count, batch.reasons)
+        cost, benefit = contest.totals(batch.final, batch.objective)
+        if name == contest.baseline:
+            zero = benefit if contest.averted else 0.0  # it stands even where the baseline breaks a constraint
+        if batch.ok.any():
+            costs[name], benefits[name] = np.where(batch.ok, cost, np.nan), benefit
+    effects = {name: np.where(np.isnan(costs[name]), np.nan, benefit - zero) for name, benefit in benefits.items()}
+    if not effects or not np.isfinite(sum(effects.values())).any():
+        return None, failed
+    sizes = (max(float(np.nanmean(np.abs(column))) for column in part.values()) for part in (costs, benefits))
+    cost_noise, effect_noise = (contest.noise(tol) * size for size in sizes)
+    return decision(costs, effects, contest.threshold, contest.measures, (cost_noise, effect_noise)), failed
+
+
+def decision(
+    costs: Mapping[str, Array],
+    effects: Mapping[str, Array],
+    threshold: float | None,
+    measures: Measures,
+    noise: tuple[float, float] = (0.0, 0.0),
+) -> Decision:
+    cost, effect = np.array(list(costs.values())), np.array(list(effects.values()))
+    kept = np.isfinite(cost + effect).all(axis=0)
+    cost, effect = cost[:, kept], effect[:, kept]
+    ranks = rank(
+        dict(zip(costs, zip(cost.mean(axis=1), effect.mean(axis=1), strict=True), strict=True)), threshold, noise
+    )
+    # The curves turn at the ICERs, so those are among the thresholds.
+    turns = [r.icer for r in ranks if r.icer is not None] + ([] if threshold is None else [threshold, 3 * threshold])
+    thresholds = np.union1d(np.linspace(0, 1.5 * max(turns, default=0.0) or 1.0, _POINTS), turns)
+    shares, evpi = [], []
+    for price in thresholds:
+        benefit = price * effect - cost
+        regret = benefit.max(axis=0) - benefit
+        wins = regret <= noise[0] + price * noise[1]
+        shares.append((wins / wins.sum(axis=0)).mean(axis=1))
+        evpi.append(np.where(wins, 0.0, regret).mean(axis=1).min())
+    return Decision(
+        measures=measures,
+        runs=int(kept.sum()),
+        threshold=threshold,
+        strategies=ranks,
+        thresholds=thresholds,
+        acceptability=dict(zip(costs, np.transpose(shares), strict=True)),
+        best=tuple(preferred(ranks, price) for price in thresholds),
+        evpi=np.array(evpi),
+        cost=costs,
+        effect=effects,
+    )

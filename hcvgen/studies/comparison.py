@@ -1,0 +1,166 @@
+"""`compare`: strategies ranked by cost and effect. A table is ranked without sympy or numba."""
+
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from hcvgen.errors import InputError
+from hcvgen.formats.tables import csv_text, read_strategies
+from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.inputs import finite
+from hcvgen.studies.frontier import Rank, along_frontier, preferred, rank
+from hcvgen.studies.records import Progress, Result
+
+if TYPE_CHECKING:
+    from hcvgen.spec.model import Model
+    from hcvgen.spec.system import System
+
+_TABLES = (".csv", ".tsv", ".tab", ".txt", ".md", ".xlsx", ".xlsm", ".xls", ".ods")
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What cost and effect mean, in words, and their units."""
+
+    cost: str = ""
+    effect: str = ""
+    cost_unit: str = ""
+    effect_unit: str = ""
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Course:
+    """One strategy over the times `t`.
+
+    By component, `cost_rates` is the spending per unit time, not discounted, and `costs` the discounted spending so
+    far. `effect` and `infections` accumulate too. `infected` is the sum of the infected states. None is not defined.
+    """
+
+    t: Array
+    states: Mapping[str, Array]
+    controls: Mapping[str, Array]
+    cost_rates: Mapping[str, Array]
+    costs: Mapping[str, Array]
+    effect: Array | None
+    infections: Array | None
+    infected: Array | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Strategy(Rank):
+    """A rank, with what a model adds. `costs` is the cost by component, and `message` says why it did not converge."""
+
+    costs: Mapping[str, float] = field(default_factory=dict)
+    infections: float | None = None
+    infections_averted: float | None = None
+    objective: float | None = None
+    converged: bool = True
+    message: str = ""
+    course: Course | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Comparison(Result):
+    """`by` is table, strategies or controls, and `strategies` are in the order given.
+
+    `frontier` names those on it, cheapest first. `preferred` has the greatest net benefit at `threshold`, and
+    `optimal` the best objective. What is averted is counted from `baseline`. `unranked` says why a strategy has no
+    result, such as a set of controls that cannot meet the constraints.
+    """
+
+    name: str
+    by: str
+    measures: Measures
+    strategies: tuple[Strategy, ...]
+    threshold: float | None = None
+    baseline: str | None = None
+    optimal: str | None = None
+    time_unit: str | None = None
+    unranked: Mapping[str, str] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    converged: bool = True
+
+    @property
+    def frontier(self) -> tuple[str, ...]:
+        return tuple(strategy.name for strategy in along_frontier(self.strategies))
+
+    @property
+    def preferred(self) -> str | None:
+        return None if self.threshold is None else preferred(self.strategies, self.threshold)
+
+    def __getitem__(self, name: str) -> Strategy:
+        return {strategy.name: strategy for strategy in self.strategies}[name]
+
+    def to_dict(self) -> dict[str, Any]:
+        return super().to_dict() | {"frontier": list(self.frontier), "preferred": self.preferred}
+
+    def to_csv(self) -> str:
+        """A row for each strategy. `compare` reads it back as a table."""
+        extras = ("against", "net_benefit", "gdp_class", "infections", "infections_averted", "objective")
+        keys = ["cost", "effect", "status", "icer"]
+        keys += [key for key in extras if any(getattr(s, key) is not None for s in self.strategies)]
+        keys += ["converged"] * (not self.converged)
+        rows = ([s.name, *(getattr(s, key) for key in keys), *s.costs.values()] for s in self.strategies)
+        return csv_text(["strategy", *keys, *(f"cost: {part}" for part in self.strategies[0].costs)], rows)
+
+    def __repr__(self) -> str:
+        return f"<Comparison of {self.name}: frontier {' < '.join(self.frontier)}>"
+
+
+def is_table(source: Any) -> bool:
+    if not isinstance(source, str | os.PathLike):
+        return isinstance(source, Mapping)
+    return Path(source).suffix.lower() in _TABLES
+
+
+def compare(
+    source: "str | os.PathLike[str] | Model | System | Mapping[str, tuple[float, float]]",
+    parameters: Mapping[str, float] | None = None,
+    *,
+    threshold: float | None = None,
+    horizon: float | None = None,
+    by: str | None = None,
+    only: Iterable[str] | str | None = None,
+    effect: str | None = None,
+    into: Iterable[str] | str | None = None,
+    baseline: str | None = None,
+    tol: float | None = None,
+    encoding: str | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """Rank a model's strategies, or those of a table or a mapping of names to (cost, effect).
+
+    `by` is strategies (the named ones; the default if there are any) or controls (every subset, optimised to `tol`).
+    `only` narrows the strategies or the controls. `parameters` changes the values that all strategies start from.
+    `effect` is economics, infections or burden, by default the first that the model has; `into` names the infected
+    states whose new infections count. `threshold` is what a unit of effect is worth, in place of the spec's.
+    """
+    threshold = None if threshold is None else finite(threshold, "the threshold")
+    if not is_table(source):
+        from hcvgen.spec.loading import load
+        from hcvgen.studies.strategies import compared, contest
+
+        system = load(source).with_values({}, horizon)  # type: ignore[arg-type]
+        entered = contest(system, parameters or {}, by, only, effect, into, baseline, threshold)
+        return compared(entered, tol, progress)
+
+    unused = {"parameters": parameters or None, "horizon": horizon, "by": by, "only": only, "effect": effect}
+    for argument, value in (unused | {"into": into, "baseline": baseline, "tol": tol}).items():
+        if value is not None:
+            raise InputError(f"`{argument}` applies to a model, not to a table", "Leave it out.")
+    if isinstance(source, Mapping):
+        name, measures, notes, pairs = "a table", Measures(), (), _pairs(source)
+    else:
+        table = read_strategies(source, encoding)  # type: ignore[arg-type]
+        measures = Measures(cost_unit=table.cost_unit, effect_unit=table.effect_unit)
+        name, notes, pairs = Path(str(source)).name, table.notes, table.strategies  # type: ignore[assignment]
+    strategies = tuple(Strategy(**vars(r)) for r in rank(pairs, threshold))
+    return Comparison(name=name, by="table", measures=measures, strategies=strategies, threshold=threshold, notes=notes)
+
+
+def _pairs(given: Mapping[str, Any]) -> dict[str, tuple[float, float]]:
+    if not given or any(not hasattr(pair, "__len__") or len(pair) != 2 for pair in given.values()):
+        raise InputError("each strategy needs a cost and an effect", 'Write {"A": (cost, effect), ...}.')
+    return {str(n): (finite(c, f"the cost of {n}"), finite(e, f"the effect of {n}")) for n, (c, e) in given.items()}

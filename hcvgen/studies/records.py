@@ -1,0 +1,43 @@
+"""What the results of studies share."""
+
+import os
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from dataclasses import fields, is_dataclass
+from pathlib import Path
+from typing import Any
+
+from hcvgen.files import write_output
+from hcvgen.formats.json import json_text, plain
+from hcvgen.runtime.results import result_format
+
+FORMAT = 1
+BULK = {"bulk": True}  # marks a field with an entry for every draw, which CSV has and JSON leaves out
+
+# Called with the name of a stage, the runs done and the runs in all.
+Progress = Callable[[str, int, int], Any]
+
+
+class Result(ABC):
+    def to_dict(self) -> dict[str, Any]:
+        """The result in JSON's own types."""
+        return plain({"format": FORMAT, **_unpacked(self)})
+
+    @abstractmethod
+    def to_csv(self) -> str:
+        """The result's main table."""
+
+    def save(self, path: str | os.PathLike[str]) -> Path:
+        """Write a .csv or a .json file."""
+        if result_format(path) == ".json":
+            return write_output(path, json_text(self.to_dict()) + "\n")
+        text = self.to_csv()
+        return write_output(path, text if text.isascii() else "\ufeff" + text)  # or Excel takes it for a code page
+
+
+def _unpacked(value: Any) -> Any:
+    if is_dataclass(value):
+        return {f.name: _unpacked(getattr(value, f.name)) for f in fields(value) if f.metadata != BULK}
+    if isinstance(value, Mapping):
+        return {key: _unpacked(item) for key, item in value.items()}
+    return [_unpacked(item) for item in value] if isinstance(value, list | tuple) else value
