@@ -9,10 +9,8 @@ def record(model, coupled):
     pi, beta, mu, alpha, psi, theta, rho = paper.symbols("pi beta mu alpha psi theta rho")
     epsilon, phi, tau, delta = paper.symbols("epsilon phi tau delta")
     lS, lL, lA, lC, lH, lR = map(model.adjoint, (S, L, A, C, H, R))
-    if coupled:
-        paper.reading("I is a constant", {I: 0.1})
-    else:
-        paper.reading("I is the latent class L", {I: L})
+    if not coupled:
+        paper.reading("I = L", {I: L})
 
     N = paper.define("N", S + L + H + A + C + R)
     S0 = paper.define("S0", pi / mu)

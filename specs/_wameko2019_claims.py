@@ -14,7 +14,7 @@ def record(model, mass_action):
     states = (P, S, A, C, R)
     l1, l2, l3, l4, l5 = map(model.adjoint, states)
     if not mass_action:
-        paper.reading("mass action, with no division by N", {N: 1})
+        paper.reading("mass action (no division by N)", {N: 1})
     eps1 = paper.define("epsilon1", beta1 if mass_action else beta1 / N)
     eps2 = paper.define("epsilon2", beta2 if mass_action else beta2 / N)
     R0 = paper.R0

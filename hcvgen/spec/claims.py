@@ -47,6 +47,11 @@ class Claim:
     assuming: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
     place: str = ""
 
+    @property
+    def is_numeric(self) -> bool:
+        """Whether it is about numbers at the spec's values, rather than about formulas."""
+        return self.figure is not None or (self.kind in ("holds", "sensitivity") and self.point is None)
+
 
 @dataclass(frozen=True)
 class Scenario:

@@ -25,8 +25,8 @@ class Notation:
         self._undefined: list[sp.Symbol] = []
         self._measures: dict[sp.Symbol, tuple[Measure, str]] = {}
         self._alternatives: list[tuple[Alternative, str]] = []
-        self.R0 = sp.Dummy("R0", real=True)
-        """The model's R0, for use in other claims, as in `when=paper.R0 < 1`."""
+        self.R0 = sp.Symbol("R0", finite=True)
+        """The model's R0, for use in other claims, as in `when=paper.R0 < 1`. It differs from any declared R0."""
 
     def symbols(self, names: str) -> tuple[sp.Expr, ...]:
         """The model's symbols of these names, separated by spaces, for claims kept in a file of their own."""
@@ -49,7 +49,8 @@ class Notation:
 
     def star(self, state: Any) -> sp.Symbol:
         """A state's value at the endemic equilibrium, as in a Lyapunov function."""
-        symbol = sp.Symbol(f"{self._name(self._one(state, 'State', 'the argument of paper.star'))}^*", real=True)
+        name = self._name(self._one(state, "State", "the argument of paper.star"))
+        symbol = sp.Symbol(self._new(f"{name}_star"), real=True)
         self._stars[symbol] = state
         return symbol
 

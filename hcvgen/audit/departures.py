@@ -1,0 +1,169 @@
+"""The ways in which a claim may depart from the spec's model, and which of them are fair.
+
+A fair departure is a modelling assumption: it makes a claim conditional. Any other only explains a wrong one.
+"""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+import sympy as sp
+
+from hcvgen.audit.readings import CONTROLLED, Change, Reading
+from hcvgen.audit.valuation import reached, unbound
+from hcvgen.derive.calculus import needed, varying
+from hcvgen.derive.wording import listed
+from hcvgen.spec.claims import Claim
+from hcvgen.spec.system import System
+
+_GENERATIONS = ("V_inverse", "next_generation", "r0")
+_SPECTRA = ("characteristic", "eigenvalues")
+_FROM_HAMILTONIAN = ("adjoint", "gradient", "stationarity", "control")
+
+# The results of an analysis, as against restatements of the model's own equations.
+ANALYSES = ("F", "V", *_GENERATIONS, "sensitivity", "jacobian", *_SPECTRA, "endemic")
+_DIFFERENTIATED = ("jacobian", *_SPECTRA, "adjoint", "gradient", "sensitivity", "holds")
+
+# Each kind of claim, with the kinds that are worked out from it. The audit takes the kinds in this order.
+FEEDS = {
+    "equation": ("rate", "dfe", *ANALYSES, "hamiltonian", *_FROM_HAMILTONIAN),
+    "dfe": ("F", *_GENERATIONS, "sensitivity", "jacobian", *_SPECTRA),
+    "F": _GENERATIONS[1:],
+    "V": _GENERATIONS,
+    "V_inverse": ("next_generation",),
+    "r0": ("sensitivity", "holds"),
+    "jacobian": _SPECTRA,
+    "hamiltonian": _FROM_HAMILTONIAN,
+    "gradient": ("control",),
+    "stationarity": ("control",),
+}
+
+
+@dataclass
+class History:
+    """What a paper's earlier claims have shown: its errors, and what it has been leaving out or misdefining.
+
+    `right_equations` are the states whose equation it prints correctly somewhere; `meanings` are those that its
+    undefined symbols were found to have.
+    """
+
+    errors: list[Claim] = field(default_factory=list)
+    right_equations: set[tuple[sp.Expr, ...]] = field(default_factory=set)
+    meanings: dict[sp.Symbol, sp.Expr] = field(default_factory=dict)
+    omitted: dict[sp.Symbol, Claim] = field(default_factory=dict)
+    mended: dict[sp.Symbol, tuple[sp.Expr, Claim]] = field(default_factory=dict)
+
+
+def departures(reading: Reading, history: History) -> list[tuple[Change, ...]]:
+    """Combinations to try, the fair ones first and then the fewest changes first."""
+    meanings = [Change(other.name, True, meaning=other.meaning) for other in reading.paper.alternatives]
+    groups = (
+        meanings,
+        _mended(reading, history),
+        _inherited(reading, history),
+        _omitted(reading, history),
+        _held(reading),
+    )
+    combinations = (tuple(filter(None, choice)) for choice in itertools.product(*((None, *group) for group in groups)))
+    return sorted(filter(None, combinations), key=_rank)
+
+
+def _rank(changes: tuple[Change, ...]) -> tuple[int, ...]:
+    unfair = [change for change in changes if not change.fair]
+    return (
+        len(unfair),
+        sum(not change.sources for change in unfair),
+        len(changes),
+        sum(bool(c.meaning) for c in changes),
+    )
+
+
+def totals(system: System) -> list[sp.Expr]:
+    """The sums of whole compartments, named or not, that the equations divide by."""
+    infected = set(system.infection.infected if system.infection else ())
+    used = needed(system.steps, system.rhs)
+    powers = {power for expr in (*system.rhs, *dict(used).values()) for power in expr.atoms(sp.Pow)}
+    sums = [symbol for symbol, _ in used] + sorted({p.base for p in powers if p.base.is_Add}, key=str)
+    members = ((total, system.expand(total)) for total in sums)
+    return [
+        total
+        for total, parts in members
+        if parts.is_Add and set(parts.args) <= set(system.x) and set(parts.args) - infected
+    ]
+
+
+def _held(reading: Reading) -> Iterator[Change]:
+    claim, system = reading.claim, reading.spec.system
+    measures = [reading.paper.measures.get(symbol) for symbol in unbound([claim.printed, *claim.subject], {})]
+    if claim.kind not in _DIFFERENTIATED or (claim.kind == "holds" and not any(m and not m.scenario for m in measures)):
+        return
+    sums = totals(system)
+    for group in [[total] for total in sums[:4]] + [sums] * (len(sums) > 1):
+        yield Change(f"{listed(group)} held constant", True, held=tuple(group))
+    if claim.is_numeric:
+        yield Change("the disease-free state held constant", True, held=system.x)
+    elif claim.kind != "sensitivity":
+        moving = varying(system.steps, system.x)
+        for symbol in [s for s, _ in needed(system.steps, system.rhs) if s in moving and s not in sums][:6]:
+            yield Change(f"it treats {symbol} as a constant, but {symbol} depends on the states", False, held=(symbol,))
+
+
+def _omitted(reading: Reading, history: History) -> Iterator[Change]:
+    """A parameter that the paper has already left out, in a claim that bears the blame for it."""
+    if reading.claim.kind in ANALYSES and not reading.claim.is_numeric:
+        for parameter, source in history.omitted.items():
+            if parameter in absent(reading):
+                yield Change(f"{parameter} = 0", True, bindings={parameter: sp.S.Zero}, sources=(source,))
+
+
+def absent(reading: Reading) -> list[sp.Symbol]:
+    """The parameters that the printed formula does not have."""
+    system = reading.spec.system
+    present = reached([reading.claim.printed], {**dict(system.steps), **reading.paper.abbreviations})
+    return [p for p in system.p if p not in present]
+
+
+def _mended(reading: Reading, history: History) -> Iterator[Change]:
+    used = reached([reading.claim.printed], reading.paper.abbreviations)
+    for name, (meaning, source) in history.mended.items():
+        if name in used:
+            yield Change(
+                f"the definition of {name} mended",
+                source.garbled,
+                bindings={name: meaning},
+                sources=(source,),
+            )
+
+
+def _inherited(reading: Reading, history: History) -> Iterator[Change]:
+    """Earlier errors taken at their word: those printed in one place, and all the equations, or F and V, together."""
+    claim, paper, first = reading.claim, reading.paper, dict[object, Claim]()
+    for error in history.errors:
+        usable = error.columns or reached([error.printed], paper.abbreviations).isdisjoint(paper.undefined)
+        aside = error.kind == "equation" and claim.kind not in CONTROLLED and error.subject in history.right_equations
+        if claim.kind in FEEDS.get(error.kind, ()) and usable and not aside and not error.is_numeric:
+            first.setdefault((error.kind, error.subject, error.columns, error.point), error)
+    errors = list(first.values())
+    places = list(dict.fromkeys((error.kind, error.at) for error in errors))[:8]
+    groups = [tuple(error for error in errors if (error.kind, error.at) == place) for place in places]
+    for kinds in (("equation",), ("F", "V")):
+        groups += [tuple(error for error in errors if error.kind in kinds)] * (sum(k in kinds for k, _ in places) > 1)
+    return (Change("", False, taken=group, sources=group) for group in groups)
+
+
+def last_resorts(reading: Reading) -> Iterator[Change]:
+    """Assumptions about single values, tried once no other reading fits."""
+    claim, system = reading.claim, reading.system
+    missing, stated = absent(reading), reading.model.domain.stated
+    if multipliers := [system.fresh(f"nu_{index + 1}") for index in range(len(system.constraints))]:
+        yield Change("the constraints inactive", True, bindings=dict.fromkeys(multipliers, sp.S.Zero))
+    given = [q.symbol for q in system.parameters if not q.assumed and q.symbol in missing]
+    numbers = claim.printed.atoms(sp.Rational)
+    written = [p for p in given if stated[p] == 0 or (abs(stated[p]) != 1 and _appears(system.values[p], numbers))]
+    for group in [[p] for p in written] + [written] * (len(written) > 1):
+        text = listed(f"{p} = {stated[p]:g}" for p in group)
+        yield Change(f"{text}, as in the spec", True, bindings={p: system.values[p] for p in group})
+
+
+def _appears(value: sp.Rational, numbers: set[sp.Rational]) -> bool:
+    return any(abs(number) in (abs(value), 1 / abs(value)) for number in numbers)

@@ -1,0 +1,47 @@
+"""One audit: the claims of each paper, the checks of the model, and the cost of the errors."""
+
+import os
+from collections.abc import Sequence
+from dataclasses import replace
+
+from hcvgen.audit import checks
+from hcvgen.audit.departures import History
+from hcvgen.audit.findings import Audit, Check, Finding, Impact
+from hcvgen.audit.impact import impact as measure_impact
+from hcvgen.audit.judge import judge
+from hcvgen.audit.readings import Variant
+from hcvgen.audit.valuation import resolved, unbound
+from hcvgen.spec.claims import Publication
+from hcvgen.spec.loading import load
+from hcvgen.spec.model import Model
+from hcvgen.spec.system import System
+
+
+def audit(spec: str | os.PathLike[str] | Model | System, *, impact: bool = True, simulate: bool = True) -> Audit:
+    """Judge every claim of a spec, check its model, and measure what the printed optimality conditions cost.
+
+    With `impact=False` that cost is left out. With `simulate=False` nothing is compiled or run, and so claims
+    about simulations are undecided too.
+    """
+    model = Variant(load(spec), simulate)
+    findings: list[Finding] = []
+    found = list(checks.of_model(model))
+    impacts: list[Impact | None] = []
+    for paper in model.system.papers:
+        history = History()
+        verdicts = judge(model, paper, history)
+        findings += verdicts
+        found += _of_printed_equations(model, paper, history, found)
+        impacts += [measure_impact(model, paper, verdicts, history.meanings)] if impact and simulate else []
+    return Audit(model.system.name, tuple(findings), tuple(found), tuple(filter(None, impacts)))
+
+
+def _of_printed_equations(model: Variant, paper: Publication, history: History, known: Sequence[Check]) -> list[Check]:
+    """What the paper's wrong equations would do to the model."""
+    wrong = [claim for claim in reversed(history.errors) if claim.kind == "equation"]
+    usable = [claim for claim in wrong if unbound([claim.printed], paper.abbreviations).isdisjoint(paper.undefined)]
+    if not usable:
+        return []
+    printed = model.with_equations({claim.subject[0]: resolved(claim.printed, paper.abbreviations) for claim in usable})
+    found = (*checks.flows(printed), *checks.positivity(printed))
+    return [replace(check, paper=paper.citation) for check in found if check.status == "warning" and check not in known]

@@ -1,0 +1,135 @@
+"""Flows that leave one compartment and enter none, or the wrong one."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import sympy as sp
+
+from hcvgen.derive.algebra import gathered, terms
+from hcvgen.derive.calculus import varying
+from hcvgen.derive.flows import counters, openable, origins, rate_and_states
+from hcvgen.derive.wording import listed, plain
+from hcvgen.spec.system import System
+
+
+@dataclass(frozen=True)
+class _Term:
+    """A term of one state's equation that no other equation cancels: `amount * rate * held`."""
+
+    state: sp.Symbol
+    amount: sp.Rational
+    rate: sp.Expr
+    held: sp.Expr
+
+    @property
+    def flow(self) -> sp.Expr:
+        return abs(self.amount) * self.rate * self.held
+
+
+class Leaks:
+    """Deaths, births and the production of virus also enter or leave no compartment, so only some terms are suspect."""
+
+    def __init__(self, system: System) -> None:
+        self.system, self.counters = system, counters(system)
+        self.infected = set(system.infection.infected if system.infection else ())
+        moving, opened = varying(system.steps, system.x), openable(system)
+        self.parts = {x: terms(rate, opened) for x, rate in zip(system.x, system.rhs, strict=True)}
+        places: dict[sp.Expr, dict[sp.Symbol, sp.Rational]] = defaultdict(dict)
+        for x, parts in self.parts.items():
+            for product, amount in parts.items():
+                places[product][x] = amount
+        self.unmatched = []
+        for product, amounts in places.items():
+            net = sum(amount for x, amount in amounts.items() if x not in self.counters)
+            if net != 0 and sum(amounts.values()) != 0:
+                state = next(x for x, amount in amounts.items() if amount * net > 0)
+                self.unmatched.append(_Term(state, net, *rate_and_states(product, moving)))
+        self.losses = [term for term in self.unmatched if term.amount < 0]
+        self.gains = [term for term in self.unmatched if term.amount > 0 and term.held not in (1, term.state)]
+
+    def _show(self, expr: sp.Expr) -> str:
+        return plain(expr, self.system)
+
+    def suspects(self) -> list[str]:
+        """Sentences on the flows that look like slips."""
+        losses, gains, found = list(self.losses), list(self.gains), []
+        for gain in self.gains:
+            if loss := next((loss for loss in losses if self._nearly(loss, gain)), None):
+                found.append(
+                    f"{loss.state} loses {self._show(loss.flow)}, but {gain.state} gains {self._show(gain.flow)}"
+                )
+                losses.remove(loss)
+                gains.remove(gain)
+        for gain in [gain for gain in self.unmatched if gain.amount > 0 and self._is_contact(gain)]:
+            product = gain.rate * gain.held
+            if takers := [x for x in self.infected if self.parts[x].get(product, 0) > 0]:
+                found.append(
+                    f"{gain.state} gains {self._show(product)} instead of losing it to {min(map(str, takers))}"
+                )
+        for state, flow in self._by_state(term for term in losses if self._is_infection(term)):
+            found.append(f"{state} loses {flow} to infection, which enters no compartment")
+        for state, flow in self._by_state(term for term in gains if self._is_move(term)):
+            found.append(f"{state} gains {flow}, which leaves no compartment")
+        sources = {source for sources in origins(self.system).values() for source in sources}
+        for x, parts in self.parts.items() if self.infected else ():
+            if x not in sources and all(amount < 0 for amount in parts.values()):
+                found.append(f"{x} has no inflow, and feeds no other compartment")
+        return found
+
+    def exits(self) -> list[str]:
+        """What leaves the population, for a reader to hold against the paper's list of deaths."""
+        own = [
+            term
+            for term in self.unmatched
+            if term.held == term.state and (term.amount < 0 or term.rate.has(*self.system.u))
+        ]
+        counts = Counter(term.rate for term in own)
+        living = [x for x in self.system.x if x not in self.counters]
+        common = [rate for rate, count in counts.items() if count > max(len(living) / 2, 1)]
+        found = []
+        for rate in common:
+            spared = [x for x in living if not any(term.state == x and term.rate == rate for term in own)]
+            found.append(f"every state{f' but {listed(spared)}' if spared else ''} at the rate {self._show(rate)}")
+        rates: dict[sp.Symbol, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for term in own:
+            if term.rate not in common:
+                rates[term.state] -= term.amount * term.rate
+        return found + [f"{x} at {self._show(gathered(rate))}" for x, rate in rates.items()]
+
+    def _by_state(self, chosen: Iterator[_Term]) -> Iterator[tuple[sp.Symbol, str]]:
+        flows: dict[sp.Symbol, sp.Expr] = defaultdict(lambda: sp.S.Zero)
+        for term in chosen:
+            flows[term.state] += term.flow
+        return ((state, self._show(gathered(flow))) for state, flow in flows.items())
+
+    def _nearly(self, loss: _Term, gain: _Term) -> bool:
+        """One flow with a state or a control mistyped at one end. Its parameters must be its own."""
+        first, second = (set(sp.Mul.make_args(term.flow)) for term in (loss, gain))
+        shared = {factor for factor in first & second if factor in self.system.p}
+        differing = first ^ second
+        mistyped = len(first) == len(second) and len(differing) == 2 and differing <= {*self.system.x, *self.system.u}
+        general = sum(term.rate == loss.rate and term.held == term.state for term in self.losses) > 1
+        return loss.state != gain.state and bool(shared) and mistyped and not general
+
+    def _is_contact(self, term: _Term) -> bool:
+        """A term of an uninfected state for its contact with the infected, leaving aside what controls add."""
+        factors = set(sp.Mul.make_args(term.held))
+        meeting = term.state not in self.infected and term.state in factors and bool(factors & self.infected)
+        return meeting and not term.rate.has(*self.system.u)
+
+    def _is_infection(self, loss: _Term) -> bool:
+        """A loss by contact, as against crowding, which the uninfected cause as well."""
+        crowded = loss.held.xreplace(dict.fromkeys(self.infected & set(loss.held.args), loss.state))
+        return self._is_contact(loss) and not any(t.rate == loss.rate and t.held == crowded for t in self.losses)
+
+    def _is_move(self, gain: _Term) -> bool:
+        """A gain of the uninfected from the infected, as against births, to which the uninfected add alike."""
+        births = any(
+            t.state == gain.state and t.rate == gain.rate and t.held not in self.infected for t in self.unmatched
+        )
+        offsets = any(
+            term.held == gain.held and set(sp.Mul.make_args(term.rate)) > set(sp.Mul.make_args(gain.rate))
+            for term in self.losses
+        )
+        return gain.state not in self.infected and gain.held in self.infected and not births and not offsets

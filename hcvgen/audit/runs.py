@@ -1,0 +1,95 @@
+"""The simulations and optimisations that claims and checks ask for, each run once."""
+
+from functools import cached_property
+from types import ModuleType
+from typing import Any
+
+import numpy as np
+import sympy as sp
+
+from hcvgen.audit.outcomes import Unknown
+from hcvgen.derive.numeric import function
+from hcvgen.errors import HcvgenError
+from hcvgen.spec.claims import Measure, Scenario
+from hcvgen.spec.symbols import t
+from hcvgen.spec.system import System
+
+POINTS = 1001
+
+
+class Runs:
+    def __init__(self, system: System, allowed: bool) -> None:
+        self._system, self._allowed = system, allowed
+        self._optima: dict[Scenario, Any] = {}
+
+    @cached_property
+    def simulator(self) -> ModuleType:
+        if not self._allowed:
+            raise Unknown("It needs a simulation, and simulations were turned off.")
+        from hcvgen.builder import build
+
+        return build(self._system)
+
+    def values(self, scenario: Scenario) -> dict[str, float]:
+        """What the scenario changes."""
+        strategy = {} if scenario.strategy is None else self._system.strategies[scenario.strategy]
+        return {**strategy, **{symbol.name: value for symbol, value in (*scenario.parameters, *scenario.constant)}}
+
+    def optimum(self, scenario: Scenario) -> Any:
+        if scenario not in self._optima:
+            only = [u.name for u in scenario.optimal]
+            try:
+                self._optima[scenario] = self.simulator.optimize(parameters=self.values(scenario), only=only)
+            except HcvgenError as error:
+                raise Unknown(f"The optimisation failed: {error.cause}.") from None
+        if not self._optima[scenario].converged:
+            raise Unknown("The optimisation did not converge.")
+        return self._optima[scenario]
+
+    def simulate(self, scenario: Scenario, times: Any = POINTS, policy: Any = None) -> Any:
+        """The scenario's run, under its optimal controls or else those of `policy`."""
+        policy = self.optimum(scenario) if scenario.optimal else policy
+        controls = {name: (policy.t, course) for name, course in policy.controls.items()} if policy else {}
+        try:
+            return self.simulator.simulate(parameters=self.values(scenario), controls=controls, times=times)
+        except HcvgenError as error:
+            raise Unknown(f"The simulation failed: {error.cause}.") from None
+
+    def measure(self, measure: Measure, of: sp.Expr) -> float:
+        """A statistic of `of`, which is the measured quantity without the paper's abbreviations."""
+        scenario = measure.scenario
+        assert scenario is not None
+        if measure.statistic == "objective":
+            if self._system.objective is None:
+                raise Unknown("The spec has no objective.")
+            return float((self.optimum(scenario) if scenario.optimal else self.simulate(scenario)).objective)
+        if measure.time is not None:
+            if scenario.optimal and measure.time > self.optimum(scenario).t[-1]:
+                raise Unknown(f"The optimal controls end before t = {measure.time:g}.")
+            return float(self._course(scenario, of, [measure.time, measure.time or 1e-9])[1][0])
+        times, course = self._course(scenario, of, POINTS)
+        if measure.statistic == "at":
+            return float(course[-1])
+        if measure.statistic == "total":
+            from scipy.integrate import simpson
+
+            return float(simpson(course, x=times))
+        for _ in range(2):  # look closer, between the neighbours of the time that matters
+            if measure.statistic == "until":
+                index = int(np.flatnonzero(course > 0).max(initial=0))
+            else:
+                index = int(np.argmin(course) if measure.statistic == "minimum" else np.argmax(course))
+            found = float((times if measure.statistic in ("peak_time", "until") else course)[index])
+            ends = times[max(index - 1, 0)], times[min(index + 1, len(times) - 1)]
+            times, course = self._course(scenario, of, np.linspace(*ends, 201))
+        return found
+
+    def _course(self, scenario: Scenario, expr: sp.Expr, times: Any) -> tuple[np.ndarray, np.ndarray]:
+        system, run = self._system, self.simulate(scenario, times)
+        constants = {p: run.parameters[p.name] for p in system.p}
+        evaluate = function([expr], system.steps, [t, *system.x, *system.u], constants)
+        columns = [run.t, *(run.states[x.name] for x in system.x), *(run.controls[u.name] for u in system.u)]
+        course = np.array([evaluate(row)[0] for row in np.column_stack(columns)])
+        if not np.isfinite(course).all():
+            raise Unknown(f"{expr} is not finite along the run.")
+        return run.t, course

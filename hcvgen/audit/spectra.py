@@ -1,0 +1,128 @@
+"""The derived counterparts of printed characteristic polynomials and eigenvalues."""
+
+import itertools
+from collections.abc import Sequence
+
+import sympy as sp
+
+from hcvgen.audit.algebra import Algebra
+from hcvgen.audit.counterparts import SECONDS, jacobian_block
+from hcvgen.audit.outcomes import Entry, Unknown
+from hcvgen.audit.readings import Reading
+from hcvgen.audit.valuation import reached
+from hcvgen.derive import algebra as symbolic
+from hcvgen.derive.limits import OutOfTime, within
+from hcvgen.spec.claims import Claim
+
+# The coefficients of a monic polynomial, from the highest power down.
+Polynomial = list[sp.Expr]
+
+_Z = sp.Symbol("z", complex=True)
+_NEAR = 3
+_LARGEST_TO_FACTOR = 3
+
+
+def factors(matrix: sp.MatrixBase) -> list[Polynomial]:
+    """The characteristic polynomial, in as many factors as are cheap to find."""
+
+    def split(block: sp.MatrixBase) -> list[Polynomial]:
+        if block.rows == 1:
+            return [[sp.S.One, -block[0]]]
+        names = {entry: sp.Dummy() for entry in block.values() if not entry.is_Atom}
+        coefficients = symbolic.characteristic(block.applyfunc(lambda entry: names.get(entry, entry)))
+        whole = [c.xreplace({name: entry for entry, name in names.items()}) for c in coefficients]
+        if block.rows > _LARGEST_TO_FACTOR or not all(entry.is_polynomial() for entry in block):
+            return [whole]
+        found = [sp.Poly(f, _Z) for f, power in sp.factor_list(_at(whole, _Z))[1] if f.has(_Z) for _ in range(power)]
+        return [whole] if len(found) == 1 else [[c / f.LC() for c in f.all_coeffs()] for f in found]
+
+    try:
+        blocks = [matrix.extract(block, block) for block in symbolic.matrix_blocks(matrix)]
+        return within(SECONDS, lambda: [factor for block in blocks for factor in split(block)])
+    except OutOfTime:
+        raise Unknown(f"The characteristic polynomial was not found in {SECONDS} s.") from None
+
+
+def _at(polynomial: Polynomial, z: sp.Expr) -> sp.Expr:
+    return sp.Add(*(c * z**power for power, c in enumerate(reversed(polynomial))))
+
+
+def _product(polynomials: Sequence[Polynomial]) -> Polynomial:
+    result = [sp.S.One]
+    for factor in polynomials:
+        pairs = list(itertools.product(enumerate(result), enumerate(factor)))
+        result = [sp.Add(*(a * b for (i, a), (j, b) in pairs if i + j == k)) for k in range(len(result + factor) - 1)]
+    return result
+
+
+def _remainder(polynomial: Polynomial, divisor: Polynomial) -> Polynomial:
+    while len(polynomial) >= len(divisor):
+        lead = polynomial[0]
+        polynomial = [a - lead * b for a, b in itertools.zip_longest(polynomial[1:], divisor[1:], fillvalue=0)]
+    return polynomial
+
+
+def _distance(algebra: Algebra, printed: sp.Expr, derived: sp.Expr) -> int:
+    """How unlike two formulas are: 0 if they agree, else by the symbols that only one of them has."""
+    first, second = (reached([side], algebra.bindings) - algebra.bindings.keys() for side in (printed, derived))
+    return 0 if algebra.seem_equal(printed, derived) else 1 + len(first ^ second)
+
+
+def characteristic(reading: Reading, claim: Claim) -> list[Entry]:
+    algebra, found = reading.algebra(claim.point), factors(jacobian_block(reading, claim.subject, claim.subject))
+    lead, *printed = claim.printed
+    degree = len(printed)
+    given = {index: value for index, value in enumerate(printed, 1) if value is not sp.nan}
+    if degree > len(claim.subject):
+        raise Unknown(f"A polynomial of degree {degree} cannot belong to {len(claim.subject)} states.")
+    if degree == len(claim.subject):
+        options = [_product(found)]
+    elif len(given) < degree:
+        options = [factor for factor in found if len(factor) == degree + 1]
+        if not options:
+            raise Unknown("Give every coefficient of a factor, or the `states` of the block that it belongs to.")
+    else:  # it may be a product of factors, or a factor that was not found
+        options = [factor for factor in found if len(factor) == degree + 1]
+        left = _remainder(_product(found), [c / lead for c in claim.printed])
+        if all(algebra.seem_equal(part, sp.S.Zero) for part in left):
+            groups = (
+                _product(group) for count in range(1, degree + 1) for group in itertools.combinations(found, count)
+            )
+            alike = (
+                p for p in groups if len(p) == degree + 1 and algebra.seem_equal(_at(p, _Z), _at([1, *printed], _Z))
+            )
+            options = list(itertools.islice(alike, 1)) if lead == 1 and len(found) < 12 else []
+        if not options:
+            slip = ("not a factor", "it does not divide the characteristic polynomial")
+            return [
+                Entry("dividing by it", value, value, part, slip) for value, part in zip(printed, left, strict=True)
+            ]
+    distances = [sum(_distance(algebra, c, lead * option[i]) for i, c in given.items()) for option in options]
+    best = options[distances.index(min(distances))]
+    return [Entry(f"coefficient a{index}", value, lead * best[index]) for index, value in given.items()]
+
+
+def eigenvalues(reading: Reading, claim: Claim) -> list[Entry]:
+    algebra, found = reading.algebra(claim.point), factors(jacobian_block(reading, claim.subject, claim.subject))
+    entries: dict[int, tuple[sp.Expr, sp.Expr | None]] = {}
+    for index, value in enumerate(claim.printed):
+        if factor := next((f for f in found if algebra.seem_equal(_at(f, value), sp.S.Zero)), None):
+            found.remove(factor)
+            entries[index] = (-factor[1], None) if len(factor) == 2 else (value, _at(factor, value))
+            found += [[_at(factor[: k + 1], value) for k in range(len(factor) - 1)]] * (len(factor) > 2)
+    unmatched = [index for index in range(len(claim.printed)) if index not in entries]
+    while unmatched and (roots := [factor for factor in found if len(factor) == 2]):
+        pairs = ((_distance(algebra, claim.printed[i], -f[1]), i, f) for i in unmatched for f in roots)
+        distance, index, factor = min(pairs, key=lambda pair: pair[0])
+        if distance > _NEAR and len(roots) < len(found):
+            break
+        entries[index] = (-factor[1], None)
+        unmatched.remove(index)
+        found.remove(factor)
+    rest = _product([factor for factor in found if len(factor) > 2])
+    entries |= {index: (sp.Function("root_of")(_at(rest, _Z)), _at(rest, claim.printed[index])) for index in unmatched}
+    slip = ("not an eigenvalue", "it is not a root of the characteristic polynomial")
+    return [
+        Entry(f"eigenvalue {index + 1}", value, *entries[index], slip if index in unmatched else None)
+        for index, value in enumerate(claim.printed)
+    ]

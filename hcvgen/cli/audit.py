@@ -1,0 +1,37 @@
+"""`hcvgen audit`."""
+
+import os
+from typing import Annotated
+
+import typer
+
+from hcvgen.cli import documents, options
+
+
+def audit(
+    spec: options.Spec,
+    format: documents.Format = None,
+    json: options.Json = False,
+    settings: options.Set = None,
+    params: options.Params = None,
+    horizon: options.Horizon = None,
+    out: options.Out = None,
+    no_impact: Annotated[
+        bool, typer.Option("--no-impact", help="Do not measure what the printed adjoints and control laws cost.")
+    ] = False,
+    no_simulate: Annotated[
+        bool, typer.Option("--no-simulate", help="Compile and run nothing; claims about simulations stay undecided.")
+    ] = False,
+) -> None:
+    """Check a paper's printed formulas against the model, and the model itself. Exits with 1 if a claim is wrong."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from hcvgen.audit import audit as run_audit
+    from hcvgen.report.audit import document
+    from hcvgen.report.audit_json import as_json
+
+    output = documents.Output(format, json, out)
+    system = options.system(spec, settings, params, horizon)
+    result = run_audit(system, impact=not no_impact, simulate=not no_simulate)
+    output.show(lambda: document(result, system), lambda: as_json(result))
+    if result.counts["wrong"]:
+        raise typer.Exit(1)

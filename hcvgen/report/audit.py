@@ -1,0 +1,135 @@
+"""An audit as a document: first what is wrong and what it costs, then what is doubtful, and last what is right."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+
+import sympy as sp
+
+from hcvgen.audit.findings import Audit, Check, Finding
+from hcvgen.derive.wording import Template, listed
+from hcvgen.report.document import Block, Bullets, Document, Equation, Equations, Prose, Section, Table, Words
+from hcvgen.spec.system import System
+
+
+def document(audit: Audit, system: System) -> Document:
+    papers = list(dict.fromkeys(claim.paper for claim in audit.claims))
+    blocks: list[Block] = [Bullets(list(_summary(audit)))]
+    for paper in papers:
+        claims = [claim for claim in audit.claims if claim.paper == paper]
+        blocks += _sections(_findings(audit, paper, claims), f": {paper}" * (len(papers) > 1))
+    blocks += _sections({"Checks of the model": [_checks([check for check in audit.checks if check.paper is None])]})
+    return Document(f"Audit of {audit.model}", system, blocks)
+
+
+def _sections(parts: dict[str, list[Block]], suffix: str = "") -> list[Block]:
+    return [Section(title + suffix, blocks) for title, blocks in parts.items() if blocks]
+
+
+def _summary(audit: Audit) -> Iterator[Words]:
+    if not audit.claims:
+        yield "The spec has no claims, so only the model is checked. Record a paper's formulas with model.paper(...)."
+    else:
+        counts = listed(f"{count} {verdict}" for verdict, count in audit.counts.items() if count)
+        papers = "; ".join(dict.fromkeys(claim.paper for claim in audit.claims))
+        yield f"{papers}: {len(audit.claims)} claim{'s' * (len(audit.claims) > 1)}, {counts}."
+    wrong = [claim for claim in audit.claims if claim.verdict == "wrong"]
+    if own := [claim for claim in wrong if not claim.inherited_from]:
+        yield f"Wrong: {_places(own)}."
+    if inherited := [claim for claim in wrong if claim.inherited_from]:
+        yield f"Wrong through an earlier error: {_places(inherited)}."
+    yield from (impact.message for impact in audit.impact)
+    warnings = [check for check in audit.checks if check.status == "warning" and check.paper is None]
+    yield from (f"Warning ({check.name}): {check.message}" for check in warnings)
+    if not warnings:
+        yield "The checks of the model itself raise no warning."
+
+
+def _places(claims: Sequence[Finding]) -> str:
+    return "; ".join(dict.fromkeys(claim.at or claim.subject for claim in claims))
+
+
+def _name(claim: Finding) -> str:
+    said = claim.printed if isinstance(claim.printed, str) else ""
+    what = said if claim.subject == "statement" else f"{claim.subject}, printed as {said}" if said else claim.subject
+    return f"{claim.at}: {what}" if claim.at else what
+
+
+def _findings(audit: Audit, paper: str, claims: Sequence[Finding]) -> dict[str, list[Block]]:
+    def having(verdict: str) -> list[Finding]:
+        return [claim for claim in claims if claim.verdict == verdict]
+
+    impacts = [impact for impact in audit.impact if impact.paper == paper]
+    printed = [check for check in audit.checks if check.paper == paper]
+    return {
+        "Wrong": [block for claim in having("wrong") if not claim.inherited_from for block in _wrong(claim)],
+        "Wrong through an earlier error": [
+            b for claim in having("wrong") if claim.inherited_from for b in _wrong(claim)
+        ],
+        "What the printed equations would do": [Bullets([check.message for check in printed])] if printed else [],
+        "Impact": [Prose(f"{impact.message} The printed formulas used: {listed(impact.used)}.") for impact in impacts],
+        "Conditional": list(_conditional(having("conditional"))),
+        "Undecided": [Bullets([_sentences(claim) for claim in having("undecided")])] if having("undecided") else [],
+        "Correct": [_correct(having("correct"))] if having("correct") else [],
+    }
+
+
+def _sentences(claim: Finding) -> str:
+    return " ".join(filter(None, (f"{_name(claim)}.", claim.explanation, claim.note)))
+
+
+def _label(text: str) -> Template:
+    return Template(text, rf"\text{{{text}}}")
+
+
+def _wrong(claim: Finding) -> Iterator[Block]:
+    example = (
+        "" if claim.counterexample is None or str(claim.counterexample) in claim.explanation else claim.counterexample
+    )
+    yield Prose(f"{_sentences(claim)} {example}".strip())
+    granted = f"with {claim.assumption}" if claim.assumption else ""
+    differences = [difference for difference in claim.differences if difference.corrected != difference.printed]
+    if len(differences) > 1 or (differences and isinstance(claim.printed, sp.MatrixBase)):
+        rows = [(difference.where, difference.printed, difference.corrected) for difference in differences]
+        yield Table(("entry", "printed", f"corrected {granted}".strip()), rows)
+    elif differences:
+        pair = [Equation(_label("printed"), differences[0].printed)]
+        pair += [Equation(_label("corrected"), differences[0].corrected, remark=granted)]
+        yield Equations(pair + _derived(claim) * bool(granted))
+
+
+def _derived(claim: Finding) -> list[Equation]:
+    formula = claim.derived
+    return [Equation(_label("derived"), formula)] if isinstance(formula, sp.Expr) and not formula.is_Matrix else []
+
+
+def _conditional(claims: Sequence[Finding]) -> Iterator[Block]:
+    groups = defaultdict(list)
+    for claim in claims:
+        groups[claim.explanation].append(claim)
+    for explanation, group in groups.items():
+        yield Prose(explanation.replace("It holds", "These hold", 1) if len(group) > 1 else explanation)
+        yield Bullets([_lacking(claim) for claim in group])
+
+
+def _lacking(claim: Finding) -> Words:
+    """The claim, and how it differs from the model as the spec has it."""
+    texts = [f"{d.where}: {d.text}" if d.where else d.text for d in claim.differences if d.slip != "different formula"]
+    rest = (
+        f" For the model as it stands, {'; '.join(texts)}."
+        if texts
+        else f" {claim.counterexample}"
+        if claim.counterexample
+        else ""
+    )
+    return f"{_name(claim)}.{rest} {claim.note}".strip()
+
+
+def _correct(claims: Sequence[Finding]) -> Block:
+    places = defaultdict(list)
+    for claim in claims:
+        places[claim.at].append(claim.printed if claim.subject in ("statement", "invariant region") else claim.subject)
+    return Table(("at", "claims"), [(at, listed(dict.fromkeys(subjects), most=20)) for at, subjects in places.items()])
+
+
+def _checks(checks: Sequence[Check]) -> Block:
+    return Table(("check", "result", "finding"), [(check.name, check.status, check.message) for check in checks])

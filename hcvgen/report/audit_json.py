@@ -1,0 +1,51 @@
+"""An audit as JSON. Formulas are text that sympy reads back, given the names of the model and of the paper."""
+
+from dataclasses import asdict
+from typing import Any
+
+import sympy as sp
+
+from hcvgen.audit.findings import Audit, Finding
+from hcvgen.report.formulas import source
+
+
+def as_json(audit: Audit) -> dict[str, Any]:
+    return {
+        "format": 1,
+        "model": audit.model,
+        "counts": audit.counts,
+        "claims": [_claim(finding) for finding in audit.claims],
+        "checks": [asdict(check) for check in audit.checks],
+        "impact": [asdict(impact) for impact in audit.impact],
+    }
+
+
+def _text(formula: sp.Basic | str | None) -> str | None:
+    if isinstance(formula, sp.MatrixBase):
+        return source(formula.tolist())
+    if isinstance(formula, sp.Tuple):
+        return source(list(formula))
+    return formula if isinstance(formula, str) else source(formula)
+
+
+def _claim(finding: Finding) -> dict[str, Any]:
+    example = finding.counterexample
+    return {
+        **{key: getattr(finding, key) for key in ("at", "kind", "subject", "verdict")},
+        "printed": _text(finding.printed),
+        "derived": _text(finding.derived),
+        "explanation": finding.explanation,
+        "differences": [
+            {
+                "where": d.where,
+                "slip": d.slip,
+                "text": d.text,
+                "printed": _text(d.printed),
+                "corrected": _text(d.corrected),
+            }
+            for d in finding.differences
+        ],
+        "counterexample": example
+        and {"values": example.values, "printed": example.printed, "derived": example.derived, "text": str(example)},
+        **{key: getattr(finding, key) for key in ("assumption", "inherited_from", "garbled", "note", "paper", "place")},
+    }
