@@ -16,6 +16,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 def kernel(function: F) -> F:
     """Make a function a numba kernel: compiled in nopython mode, and inlined into each pass that calls it."""
+    # Cached machine code serves any module with the same kernels, so it must be named by its contents alone.
+    function.__module__ = __name__
     function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"  # type: ignore[arg-type]
     return inlined(function)
 
