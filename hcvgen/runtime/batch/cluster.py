@@ -1,7 +1,7 @@
 """Solving chunks on a Dask cluster. The model travels as its module's text, so workers need no shared disk."""
 
 import secrets
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import islice
 from pathlib import Path
@@ -16,24 +16,22 @@ from hcvgen.runtime.batch.jobs import Chunk, Job, Runner, Solved, identity
 from hcvgen.runtime.batch.rows import Rows
 
 
-def solve(runner: Runner, job: Job, parts: Mapping[int, Rows], scheduler: Any) -> Solved:
+def solve(runner: Runner, job: Job, parts: Iterator[Rows], scheduler: Any) -> Solved:
     """The chunks, as they finish. Dask gives the chunks of a worker that is lost to the others."""
-    if not parts:
-        return
     try:
         import distributed
     except ImportError:
         raise InputError("a scheduler needs Dask", "Install it with: pip install 'hcvgen[cluster]'") from None
-    source, starts, study = _source(runner), iter(parts), secrets.token_hex(8)
+    source, study = _source(runner), secrets.token_hex(8)
     with _connected(distributed, scheduler) as client:
-        running: dict[Any, int] = {}
+        running: dict[Any, Rows] = {}
         try:
             while True:
                 # Workers come and go. A few chunks for each keep them busy, and the cluster's memory small.
                 room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
-                for start in islice(starts, max(room, 0)):
-                    arguments = (__version__, source, job, _Parcel(parts[start]))
-                    running[client.submit(_work, *arguments, key=f"hcvgen-{study}-{start}")] = start
+                for part in islice(parts, max(room, 0)):
+                    arguments = (__version__, source, job, _Parcel(part))
+                    running[client.submit(_work, *arguments, key=f"hcvgen-{study}-{part.start}")] = part
                 if not running:
                     return
                 for future in distributed.wait(list(running), return_when="FIRST_COMPLETED").done:

@@ -2,7 +2,8 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+import time
+from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, ThreadPoolExecutor, wait
 from contextlib import closing
 from dataclasses import dataclass
@@ -18,6 +19,7 @@ from hcvgen.runtime.batch.resume import Folder
 from hcvgen.runtime.batch.rows import Rows
 
 _CHUNKS = 32  # at least, where the rows are enough: for the progress bar, and to keep all workers busy
+_SECONDS = 0.05  # for a chunk that is cut by the clock
 _MOST_VALUES = 2**20  # in the results of one chunk
 
 
@@ -40,35 +42,37 @@ class Execution:
 def drive(runner: Runner, job: Job, rows: Rows, execution: Execution) -> Chunk:
     """The results of all the rows."""
     whole, done = _room(runner, job, rows.count), 0
-    size = _chunk_size(runner, job, rows.count)
-    parts = {start: rows.part(start, min(start + size, rows.count)) for start in range(0, rows.count, size)}
+    threads = int(execution.threads or _cores())
     folder = None if execution.resume is None else Folder(execution.resume, runner, job)
 
-    def collect(start: int, chunk: Chunk) -> None:
+    def collect(part: Rows, chunk: Chunk) -> None:
         nonlocal done
-        count = parts[start].count
         for name, values in whole.tables.items():
-            values[:, start : start + count] = chunk.tables[name]
-        whole.reasons.update({start + row: reason for row, reason in chunk.reasons.items()})
-        done += count
+            values[:, part.start : part.start + part.count] = chunk.tables[name]
+        whole.reasons.update({part.start + row: reason for row, reason in chunk.reasons.items()})
+        done += part.count
         if execution.progress:
             execution.progress(done)
 
-    waiting = {}
-    for start, part in parts.items():
-        if folder and (kept := folder.fetch(part)):
-            collect(start, kept)
-        else:
-            waiting[start] = part
-    if execution.scheduler is None:
-        solved = _locally(runner, job, waiting, int(execution.threads or _cores()))
+    def unfinished(parts: Iterator[Rows]) -> Iterator[Rows]:
+        for part in parts:
+            if folder and (kept := folder.fetch(part)):
+                collect(part, kept)
+            else:
+                yield part
+
+    cutter = _Cutter(runner, job, rows)
+    if execution.scheduler is not None:
+        solved = cluster.solve(runner, job, unfinished(cutter.evenly()), execution.scheduler)
     else:
-        solved = cluster.solve(runner, job, waiting, execution.scheduler)
+        solved = _locally(
+            runner, job, unfinished(cutter.evenly()) if folder else cutter.paced(threads), threads, cutter
+        )
     with closing(solved):
-        for start, chunk in solved:
+        for part, chunk in solved:
             if folder:
-                folder.keep(parts[start], chunk)
-            collect(start, chunk)
+                folder.keep(part, chunk)
+            collect(part, chunk)
     return Chunk(whole.tables, dict(sorted(whole.reasons.items())))
 
 
@@ -81,32 +85,54 @@ def _room(runner: Runner, job: Job, count: int) -> Chunk:
         raise InputError(cause, "Ask for fewer rows or fewer times.") from None
 
 
-def _chunk_size(runner: Runner, job: Job, count: int) -> int:
-    """A power of two. It follows from the study alone, so that finished chunks fit whatever runs the rest."""
-    fewest, most = job.chunk_rows
-    fitting = _MOST_VALUES // sum(map(math.prod, job.shapes(runner.model, 1).values()))
-    return 1 << max(min(max(count // _CHUNKS, fewest), most, fitting), 8).bit_length() - 1
+class _Cutter:
+    """Cuts the rows into chunks. `pace` is the rows a second of the latest chunk."""
+
+    def __init__(self, runner: Runner, job: Job, rows: Rows) -> None:
+        fitting = _MOST_VALUES // sum(map(math.prod, job.shapes(runner.model, 1).values()))
+        self.fewest, self.most = (max(min(size, fitting), 8) for size in job.chunk_rows)
+        self.rows, self.pace = rows, 0.0
+
+    def _rounded(self, size: float) -> int:
+        """A power of two, which fills the lanes."""
+        return 1 << int(min(max(size, self.fewest), self.most)).bit_length() - 1
+
+    def evenly(self) -> Iterator[Rows]:
+        """By the study alone, so that finished chunks fit whatever runs the rest."""
+        size = self._rounded(self.rows.count / _CHUNKS)
+        return (self.rows.part(start, size) for start in range(0, self.rows.count, size))
+
+    def paced(self, threads: int) -> Iterator[Rows]:
+        """Rows take from under a microsecond to seconds, so go by the clock, and leave no thread idle at the end."""
+        start = 0
+        while (left := self.rows.count - start) > 0:
+            size = self._rounded(min(self.pace * _SECONDS, left / (2 * threads) if threads > 1 else math.inf))
+            size = max(size, self._rounded(self.pace * _SECONDS / 16))
+            yield self.rows.part(start, size)
+            start += size
 
 
 def _cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-def _locally(runner: Runner, job: Job, parts: Mapping[int, Rows], threads: int) -> Solved:
+def _locally(runner: Runner, job: Job, parts: Iterator[Rows], threads: int, cutter: _Cutter) -> Solved:
     stop = np.zeros(1, dtype=bool)
 
-    def solve(start: int) -> tuple[int, Chunk]:
-        return start, job.run(runner, parts[start], stop)
+    def solve(part: Rows) -> tuple[Rows, Chunk]:
+        began = time.perf_counter()
+        chunk = job.run(runner, part, stop)
+        cutter.pace = part.count / (time.perf_counter() - began + 1e-9)
+        return part, chunk
 
-    if threads == 1 or len(parts) == 1:
-        yield from map(solve, parts)
-        return
-    pool, starts = ThreadPoolExecutor(threads, "hcvgen"), iter(parts)
+    # The first chunk runs here: it compiles what is needed where Ctrl-C can reach, and it sets the pace.
+    yield from map(solve, parts if threads == 1 else islice(parts, 1))
+    pool = ThreadPoolExecutor(threads, "hcvgen")
     try:
-        running = {pool.submit(solve, start) for start in islice(starts, 3 * threads)}
+        running = {pool.submit(solve, part) for part in islice(parts, 2 * threads)}
         while running:
             finished, running = wait(running, return_when=FIRST_COMPLETED)
-            running |= {pool.submit(solve, start) for start in islice(starts, len(finished))}
+            running |= {pool.submit(solve, part) for part in islice(parts, len(finished))}
             for future in finished:
                 yield future.result()
     finally:

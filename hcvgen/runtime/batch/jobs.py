@@ -40,7 +40,7 @@ class Chunk:
     reasons: dict[int, str] = field(default_factory=dict)
 
 
-Solved = Generator[tuple[int, Chunk], None, None]  # chunks as they finish, each with its first row
+Solved = Generator[tuple[Rows, Chunk], None, None]  # chunks as they finish
 
 
 class Job(Protocol):

@@ -21,9 +21,11 @@ class Rows:
 
     columns: Mapping[str, Any]
     count: int
+    start: int = 0  # where they begin in the whole batch
 
-    def part(self, start: int, end: int) -> "Rows":
-        return Rows({name: v[start:end] if v.ndim else v for name, v in self.columns.items()}, end - start)
+    def part(self, start: int, most: int) -> "Rows":
+        columns = {name: v[start : start + most] if v.ndim else v for name, v in self.columns.items()}
+        return Rows(columns, min(most, self.count - start), start)
 
     def values(self, row: int) -> dict[str, float]:
         return {name: float(v[row] if v.ndim else v) for name, v in self.columns.items()}
