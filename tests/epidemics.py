@@ -1,5 +1,9 @@
 """Small models of many kinds, each with its R0 as the textbooks give it, and plain SciPy versions to check against."""
 
+import itertools
+import json
+import random
+from functools import cache
 from math import sqrt
 
 import numpy as np
@@ -7,7 +11,7 @@ import sympy as sp
 from scipy.integrate import solve_ivp
 from sympy import Eq, Max, Min, Piecewise, exp
 
-from hcvgen import Model, t
+from hcvgen import Derivation, Model, t
 
 GALLERY = {}
 
@@ -27,7 +31,7 @@ def assembled(model, rates, infected, new=None, dfe=None):
 
 
 @example(0.6 * 0.25 / (0.26 * 0.23))
-def seirs(infer=False):
+def seirs():
     m = Model("seirs")
     S, E, I, R = m.states(S=900, E=5, I=5, R=0)
     Lambda, beta, sigma, gamma, mu, omega, d = m.parameters(
@@ -40,7 +44,7 @@ def seirs(infer=False):
         I: sigma * E - (gamma + mu + d) * I,
         R: gamma * I - (mu + omega) * R,
     }
-    return assembled(m, rates, [E, I], None if infer else {E: force * S})
+    return assembled(m, rates, [E, I], {E: force * S})
 
 
 @example(0.3 * 900 / 1000 / 0.1)
@@ -295,7 +299,7 @@ def rates(system):
 
 
 def jacobian(rate, x):
-    steps = 1e-6 * np.maximum(abs(x), 1e-3)
+    steps = 1e-6 * np.maximum(abs(x), 1e-3 * max(1, *x))
     return np.array(
         [(rate(x + h * e) - rate(x - h * e)) / (2 * h) for h, e in zip(steps, np.eye(len(x)), strict=True)]
     ).T
@@ -305,3 +309,72 @@ def long_run(system, start=None):
     rate = rates(system)
     start = [float(q.initial.xreplace(system.values)) for q in system.states] if start is None else start
     return solve_ivp(lambda _, x: rate(x), (0, 1e5), start, "LSODA", rtol=1e-10, atol=1e-14).y[:, -1]
+
+
+def sir(beta=lambda m: m.parameter("beta", 0.5), births=None, treated=lambda I: 0, imported=0, new=None, dfe=None):
+    """SIR with standard incidence, with one part changed."""
+    m = Model("sir")
+    S, I, R = m.states(S=90, I=10, R=0)
+    B, mu, gamma, m_in = m.parameters(B=1, mu=0.01, gamma=0.19, m_in=imported)
+    N = m.define("N", S + I + R)
+    incidence = m.define("incidence", beta(m) * S * I / N)
+    rates = {
+        S: (B if births is None else m.parameter("b", births) * N) - incidence - mu * S,
+        I: m_in + incidence - (gamma + mu) * I - treated(I),
+        R: gamma * I + treated(I) - mu * R,
+    }
+    return assembled(m, rates, [I], {I: new(incidence, I) if new else incidence}, dfe and {S: dfe})
+
+
+@example(0.5 / 0.3)
+def share_treated():
+    return sir(treated=lambda I: 0.1 * Min(1, 20 / I) * I)
+
+
+def published(shared):
+    """The specs that have an R0 in the reference material, with their independent answers."""
+    cases = json.loads((shared / "cases" / "expected.json").read_text())
+    papers = json.loads((shared / "papers" / "reference.json").read_text())
+    return {shared / "cases" / f"{k}.py": v["checked"] for k, v in cases.items() if v["kind"] == "r0"} | papers
+
+
+@cache
+def derived(name):
+    """One derivation of each example, bundled spec or file, shared by the tests."""
+    return Derivation(GALLERY[name][0]() if name in GALLERY else name)
+
+
+def random_model(seed):
+    """Susceptible classes that vaccination links, and infected stages with random moves, deaths and infectivity."""
+    draw, m = random.Random(seed), Model(f"random_{seed}")
+    count = itertools.count()
+
+    def rate(low=0.05, high=0.5):
+        return m.parameter(f"p{next(count)}", round(draw.uniform(low, high), 3))
+
+    S = [m.state(f"S{i}", draw.randint(20, 80)) for i in range(draw.randint(1, 2))]
+    I = [m.state(f"I{i}", draw.randint(1, 5)) for i in range(draw.randint(1, 3))]
+    R, mu = m.state("R", 0), draw.choice([0, rate(0.01, 0.03), rate(0.01, 0.03)])
+    change = {x: -mu * x for x in (*S, *I, R)}
+    change[S[0]] += 100 * mu
+
+    def move(source, target, flow):
+        change[source] -= flow
+        change[target] += flow
+
+    for source, target in [*itertools.pairwise([*I, R, S[0]]), *itertools.permutations(S, 2)]:
+        move(source, target, rate() * source)
+    for source, target in itertools.permutations(I, 2):
+        if draw.random() < 0.25:
+            move(source, target, rate() * source)
+    change[I[-1]] -= draw.choice([0, 1]) * mu * rate(1, 3) * I[-1]
+    crowd = draw.choice([100, m.define("N", sum(change)), 100 + rate() * I[0]])
+    force = sum(rate(0.1, 0.9) * x for x in draw.sample(I, draw.randint(1, len(I)))) / crowd
+    force, share = draw.choice([force, m.define("force", force)]), rate(0.3, 0.9)
+    new = dict.fromkeys(I, 0)
+    for x, leak in zip(S, (1, rate()), strict=False):
+        change[x] -= leak * force * x
+        for target, part in ((I[0], share), (I[-1], 1 - share)):
+            change[target] += part * leak * force * x
+            new[target] += part * leak * force * x
+    return assembled(m, change, I, new)

@@ -3,6 +3,7 @@
 import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from typing import TypeVar
 
 import sympy as sp
@@ -29,6 +30,16 @@ def written_size(expr: sp.Basic, steps: Steps) -> int:
     for symbol, step in steps:
         sizes[symbol] = size(step, sizes)
     return size(expr, sizes)
+
+
+def substituted(expr: sp.Basic, values: Mapping[sp.Symbol, sp.Expr]) -> sp.Basic:
+    """`xreplace`, except that in a comparison 1/0 is infinite, as in Min(1, beds/I) when I falls to 0."""
+    with suppress(TypeError, ValueError):
+        return expr.xreplace(values)
+    try:
+        return expr.func(*(substituted(arg, values).xreplace({sp.zoo: sp.oo}) for arg in expr.args))
+    except (TypeError, ValueError):  # 0/0
+        return sp.nan if isinstance(expr, sp.Expr) else sp.false
 
 
 def terms(
@@ -118,7 +129,7 @@ def upright(product: sp.Expr, value: Callable[[sp.Expr], float] = lambda bracket
             if leaning < 0:
                 base, coefficient = _negated(base), coefficient * (-1) ** exponent
         powers.append((base, exponent))
-    if coefficient < 0 and doubts:
+    if coefficient.is_negative and doubts:
         index = min(doubts, key=doubts.__getitem__)
         coefficient, powers[index] = -coefficient, (_negated(powers[index][0]), powers[index][1])
     return sp.Mul(coefficient, *(base**exponent for base, exponent in powers))
@@ -129,8 +140,8 @@ def _may_turn(bracket: sp.Add) -> bool:
     return any(is_mixed(inner) and not inner.as_coeff_Add()[0] for inner in bracket.atoms(sp.Add))
 
 
-def _negated(bracket: sp.Add) -> sp.Expr:
-    return sp.Add(*(upright(-term) if term.is_Mul else -term for term in bracket.args))
+def _negated(bracket: sp.Expr) -> sp.Expr:
+    return sp.Add(*(upright(-term) if term.is_Mul else -term for term in sp.Add.make_args(bracket)))
 
 
 def _leaning(bracket: sp.Add) -> float:
@@ -178,8 +189,10 @@ def factored(expr: sp.Expr) -> sp.Expr:
     coefficient, powers = sp.S.One, Counter[sp.Expr]()
     for part in sp.Mul.make_args(expr.xreplace(hidden)):
         base, exponent = part.as_base_exp()
+        if base.is_Add and max(_spread(base)) > MOST_TERMS and size(base) < MOST_TERMS:  # its terms may cancel
+            base = sp.Add(*map(factored, base.args))
         if base.is_Number:
-            coefficient *= part
+            coefficient *= base**exponent
         elif not base.is_Add or max(_spread(base)) > MOST_TERMS:
             powers[base] += exponent
         else:
@@ -191,9 +204,13 @@ def factored(expr: sp.Expr) -> sp.Expr:
     return unmasked(upright(product), hidden)
 
 
+def undefined(expr: sp.Basic) -> bool:
+    return expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo)
+
+
 def neat(expr: sp.Expr) -> sp.Expr:
     """The shorter of `expr` and its factored form."""
-    return min(factored(expr), upright(expr), key=size)
+    return expr if undefined(expr) else min(factored(expr), upright(expr), key=size)
 
 
 def vanishes(expr: sp.Expr) -> bool:

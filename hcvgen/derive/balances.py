@@ -8,7 +8,7 @@ import mpmath
 import sympy as sp
 from sympy.polys.rings import PolyElement
 
-from hcvgen.derive.algebra import factored, terms, total, upright, vanishes
+from hcvgen.derive.algebra import factored, substituted, terms, total, upright, vanishes
 from hcvgen.derive.calculus import varying, written_out
 from hcvgen.derive.dynamics import Dynamics
 from hcvgen.derive.flows import fixed, rate_and_states
@@ -83,7 +83,7 @@ class Balances:
         nobody = dict.fromkeys(self.infected, sp.S.Zero)
         for product, k in terms(rate, whole=lambda bracket: self.moving.isdisjoint(bracket.free_symbols)).items():
             met = [x for x in self.states if x in sp.Mul.make_args(product) and x not in self.infected]
-            if len(met) == 1 and product.xreplace(nobody) == 0:
+            if len(met) == 1 and substituted(product, nobody) == 0:
                 per_head[met[0]].append(k * product / met[0])
             else:
                 rest[product] = k

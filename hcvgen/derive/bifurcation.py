@@ -11,6 +11,7 @@ import sympy as sp
 from hcvgen.derive.calculus import needed
 from hcvgen.derive.dynamics import Dynamics
 from hcvgen.derive.endemic import Endemic
+from hcvgen.derive.flows import fixed
 from hcvgen.derive.linearisation import Field, barely_infected
 from hcvgen.derive.numeric import array, constants, jet, number, with_steps
 from hcvgen.derive.reproduction import Reproduction
@@ -57,7 +58,7 @@ def bifurcation(dynamics: Dynamics, found: Reproduction, states: Callable[[], En
     right[infected] = perron(block) / perron(block).sum()
     J[dynamics.replaced] = dynamics.weights * np.abs(scaled.V).max()
     rest = J[np.ix_(others, others)]
-    if len(others) and np.abs(np.linalg.eigvals(rest)).min() < 1e-12 * np.abs(np.diag(J)).max():
+    if len(others) and np.abs(np.linalg.eigvals(rest)).min() < 1e-12 * np.abs(scaled.V).max():
         return Bifurcation(None, critical, reason="the disease-free states form a continuum, and no branch leaves it")
     if np.sum(np.abs(np.linalg.eigvals(block)) < 1e-9 * np.abs(np.diag(scaled.V)).min()) > 1:
         return Bifurcation(None, critical, reason="several strains or groups cross the threshold together")
@@ -87,13 +88,11 @@ class _Scaling:
     def __init__(self, dynamics: Dynamics, found: Reproduction) -> None:
         system, self.found = dynamics.system, found
         self.V, self.base = array(found.V0, found.known), {**found.known, **constants(system)}
-        nobody = dict.fromkeys(found.infected, sp.S.Zero)
-        for symbol, expr in system.steps:
-            if expr.xreplace(nobody) == 0:
-                nobody[symbol] = sp.S.Zero
-        elsewhere = [*found.V.values(), *(rate.xreplace(nobody) for rate in dynamics.rates)]
-        elsewhere += [*(q.initial for q in system.states), *(system.infection.dfe.values() if system.infection else ())]
+        nobody = fixed(system, dict.fromkeys(found.infected, sp.S.Zero))
+        elsewhere = [*found.V.values(), *(q.initial for q in system.states)]
+        elsewhere += system.infection.dfe.values() if system.infection else ()
         free = system.inputs(sp.Tuple(*found.F.values())) - system.inputs(sp.Tuple(*elsewhere))
+        free -= nobody.inputs(sp.Tuple(*nobody.rhs))
         candidates = sorted((p for p in system.p if p in free and self.base[p] > 0), key=lambda p: p.name[:2] != "be")
 
         # As few as will do, the strongest first, of those that raise some new infections and lower none.

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,12 +77,12 @@ def disease_free(system: System) -> DiseaseFree:
     off = _switched_off(system, inflows.values())
     requires = tuple(sp.Eq(symbol, 0) for symbol in off) or tuple(sp.Eq(inflow, 0) for inflow in inflows.values())
     entering = {x: inflow for x, inflow in inflows.items() if number(inflow.xreplace(found.point), found.known) != 0}
-    if not entering and found.exists:
+    if not entering:
         guards = tuple(sp.Eq(inflow.xreplace(found.point), 0) for inflow in inflows.values())
         return replace(found, conditions=None if found.conditions is None else (*found.conditions, *guards))
     found = _Search(fixed(system, dict.fromkeys(off, sp.S.Zero))).result()
-    x, inflow = next(iter((entering or inflows).items()))
-    reason = f"{x} gains {plain(inflow)} even when nobody is infected"
+    x, inflow = next(iter(entering.items()))
+    reason = f"{x} gains {plain(inflow, system)} even when nobody is infected"
     if inflow.has(sp.nan, sp.zoo):
         reason, requires = f"the equation of {x} is not defined when nobody is infected", ()
     return replace(found, values=None, conditions=None, reason=reason, requires=(*requires, *found.requires))
@@ -157,6 +158,7 @@ class _Search:
         try:
             reached = self._settled(self.moving)
         except SolverError as error:
+            self.notes.append(error.remedy)
             return self._record(generic, failure=error.cause)
         if not is_linear(rates):
             self.notes.append("The infection-free system is not linear. This is the state that it reaches from the "
@@ -207,7 +209,8 @@ class _Search:
                 if found and self._holds(found):
                     formulas[x], values[x] = found.formulas[x], self._values(found)[x]
                 else:
-                    values[x] = self._settled(rates)[x]
+                    with suppress(SolverError):
+                        values[x] = self._settled(rates)[x]
 
     def _record(self, found: Rest | None, reached: Values | None = None, failure: str = "") -> DiseaseFree:
         system = self.system
@@ -225,7 +228,7 @@ class _Search:
         reason, requires = failure, tuple(c for c in conditions if not holds(c, known))
         if negative := [x for x in self.moving if values.get(x, 0) < 0]:
             reason = f"it would have {negative[0]} = {values[negative[0]]:.6g}" + (failure and f", and {failure}")
-            requires = tuple(c for c in requires if c.lhs not in point.values()) or requires
+            requires = tuple(c for c in requires if set(c.args).isdisjoint(self.names.values())) or requires
         if timed := [x for x in self.moving if t in system.inputs(self.rates[x])]:
             reason, requires = f"the equation of {timed[0]} depends on time even when nobody is infected", ()
         if not reason:
@@ -238,7 +241,9 @@ class _Search:
             formulas={x: self._written(point[x], steps) if x in formulas else None for x in system.x},
             values=None if reason else {x: None if math.isnan(values[x]) else values[x] for x in system.x},
             known=known,
-            conditions=conditions if found and found.conditions is not None and not timed else None,
+            conditions=conditions
+            if found and found.conditions is not None and not timed and sp.false not in conditions
+            else None,
             start=self.start,
             moving=self.moving,
             reason=reason,

@@ -94,7 +94,8 @@ def _newton(equations: Callable[[Array], tuple[Array, Array]], point: Array, mos
 
 def searched(dynamics: Dynamics, found: Reproduction) -> list[Array]:
     """Equilibria from the branches that leave the disease-free state, from a simulation and from seeded starts."""
-    starts, scale = [], np.abs(dynamics.start).max() or 1.0
+    starts: list[Array] = []
+    scale = np.abs(dynamics.start).max() or 1.0
     with np.errstate(all="ignore"):
         if found.value:
             free = dynamics.vector(barely_infected(found.disease_free, found.infected))

@@ -20,7 +20,7 @@ from hcvgen.derive.wording import listed
 from hcvgen.runtime.steady import Array
 from hcvgen.spec.symbols import t
 
-SECONDS = 4
+SECONDS = 10
 LONGEST_BRANCH = 2_500
 _SHORT = 22
 
@@ -84,12 +84,12 @@ def endemic(dynamics: Dynamics, found: Reproduction) -> Endemic:
             notes.append(f"The formulas are for {' = '.join(map(str, balances.idle))} = 0.")
     except (TooLarge, OutOfTime) as limit:
         why = f"stopped after {SECONDS} s" if isinstance(limit, OutOfTime) else "too large, or not polynomial"
-        notes.append(f"They are given as numbers only: the algebra was {why}.")
+        notes.append(f"No formula is given: the algebra was {why}.")
         if not names:
             points = searched(dynamics, found)
-            notes.append("They come from a numerical search, which cannot prove that there are no others.")
-    if dynamics.laws:
-        notes.append(f"They keep the initial value of each conserved sum ({len(dynamics.laws)} in all).")
+            notes.append("The numbers come from a search, which cannot prove that it missed nothing.")
+    if dynamics.laws and points:
+        notes.append("Each conserved sum keeps its initial value.")
     equilibria = tuple(map(dynamics.equilibrium, _distinct(dynamics, points)))
     if equilibria and (counting := [x for x in system.x if x not in dynamics.states]):
         notes.append(f"Counters have no equilibrium value: {listed(counting)}.")
@@ -185,6 +185,10 @@ class _Formulas:
                         forms.insert(-1, full)
                 shown = map(self._shown, dict.fromkeys(forms))
                 steps.append((self.names[x], min(shown, key=lambda form: max(size(form), _SHORT))))
+        used = sp.Tuple(*(expr for _, expr in steps)).free_symbols | {
+            self.names[x] for x in (last, *self.balances.states)
+        }
+        steps = [(name, expr) for name, expr in steps if name in used or size(expr) <= _SHORT]
         turn = -1 if number(self._shown(polynomials[last][0]), self.found.known) < 0 else 1
         polynomial = tuple(self._shown(turn * k) for k in polynomials[last])
         branch = Branch(self.names[last], polynomial, (*steps, *((self.names[x], sp.S.Zero) for x in zero)))

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import sympy as sp
 
-from hcvgen.derive.algebra import blocks, gathered, terms
+from hcvgen.derive.algebra import blocks, gathered, substituted, terms
 from hcvgen.derive.calculus import varying
 from hcvgen.derive.numeric import constants, number, with_steps
 from hcvgen.spec.system import System
@@ -22,14 +22,14 @@ def fixed(system: System, values: Mapping[sp.Symbol, sp.Expr]) -> System:
         return system
     known, definitions = dict(values), []
     for definition in system.definitions:
-        expr = definition.expr.xreplace(known)
+        expr = substituted(definition.expr, known)
         definitions.append(replace(definition, expr=expr))
         if expr.is_Atom and expr != definition.expr:
             known[definition.symbol] = expr
     infection = system.infection
     if infection and infection.new is not None:
-        infection = replace(infection, new={x: expr.xreplace(known) for x, expr in infection.new.items()})
-    rhs = tuple(expr.xreplace(known) for expr in system.rhs)
+        infection = replace(infection, new={x: substituted(expr, known) for x, expr in infection.new.items()})
+    rhs = tuple(substituted(expr, known) for expr in system.rhs)
     return replace(system, definitions=tuple(definitions), rhs=rhs, infection=infection)
 
 
@@ -75,7 +75,7 @@ def origins(system: System) -> dict[sp.Symbol, list[sp.Symbol]]:
             if not takers:
                 factors = set(sp.Mul.make_args(rate))
                 shares = [(x, gain * other / rate) for x, other, gain in gains[held] if factors < set(other.args)]
-                whole = sum(number(share, values) for _, share in shares) <= amount * (1 + 1e-9)
+                whole = sum(number(share, values) for _, share in shares) <= float(amount) * (1 + 1e-9)
                 takers = [x for x, _ in shares] if whole else []
             for x in takers:
                 found[x].add(source)

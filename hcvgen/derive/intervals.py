@@ -44,7 +44,7 @@ def interval(expr: sp.Expr, box: Box) -> Interval:
         value = number(expr.func(*lows), {})
         return _ANY if math.isnan(value) else (value, value)
     if expr.is_Add:
-        return math.fsum(lows), math.fsum(highs)
+        return _ANY if math.isnan(sum(lows)) or math.isnan(sum(highs)) else (sum(lows), sum(highs))
     if expr.is_Mul:
         return reduce(_product, parts)
     if expr.is_Pow:

@@ -9,7 +9,7 @@ import numpy as np
 import sympy as sp
 from sympy.polys.matrices import DomainMatrix
 
-from hcvgen.derive.algebra import terms, total
+from hcvgen.derive.algebra import substituted, terms, total
 from hcvgen.derive.calculus import needed, written_out
 from hcvgen.derive.flows import openable
 from hcvgen.derive.intervals import Box, admissible, interval
@@ -114,9 +114,9 @@ def _positivity(system: System, x: sp.Symbol, box: Box, limits: Mapping[tuple[sp
     rhs, short, empty = system.rhs[system.x.index(x)], openable(system), {x: sp.S.Zero}
     steps = needed(system.steps, [rhs])
     touched = tuple(step for step in steps if step[0] in short and x in system.inputs(step[0]))
-    gone = {symbol: sp.S.Zero for symbol, _ in touched if written_out(symbol, touched).xreplace(empty) == 0}
-    inflow = rhs.xreplace(empty | gone)
-    opened = written_out(inflow, touched).xreplace(empty)
+    gone = {symbol: sp.S.Zero for symbol, _ in touched if substituted(written_out(symbol, touched), empty) == 0}
+    inflow = substituted(rhs, empty | gone)
+    opened = substituted(written_out(inflow, touched), empty)
     if not opened.has(sp.nan, sp.zoo) and (
         interval(opened, box)[0] >= 0
         or interval(total(terms(opened, short, lambda part: system.inputs(part).isdisjoint(system.x))), box)[0] >= 0

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy as sp
 
+from hcvgen.derive.algebra import substituted, undefined
 from hcvgen.derive.calculus import Partials, needed, partials, varying
 from hcvgen.derive.disease_free import DiseaseFree
 from hcvgen.derive.flows import fixed
@@ -49,12 +50,14 @@ class Linearisation:
         """A switch at exactly no infection is read from the side of a little infection."""
         sides: dict[sp.Basic, sp.Basic] = {}
         for switch in expr.atoms(sp.Rel, sp.sign, sp.Heaviside):
-            if switch.is_Relational and (switch.lhs - switch.rhs).xreplace(self.zero) == 0:
+            gap = substituted(switch.lhs - switch.rhs if switch.is_Relational else switch.args[0], self.zero)
+            if gap != 0 and not undefined(gap):
+                continue
+            if switch.is_Relational:
                 sides[switch] = sp.true if holds(switch, self._near) else sp.false
-            elif not switch.is_Relational and switch.args[0].xreplace(self.zero) == 0:
-                side = number(switch, self._near)
-                sides[switch] = switch if math.isnan(side) else sp.Rational(side)
-        return expr.xreplace(sides).xreplace(self.zero)
+            elif not math.isnan(side := number(switch, self._near)):
+                sides[switch] = sp.Rational(side)
+        return substituted(expr.xreplace(sides), self.zero)
 
 
 class Field:

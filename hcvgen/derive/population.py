@@ -119,7 +119,7 @@ def _population(
         if held == 1 or held in bounds:
             gain += neat(gathered(k)) * bounds.get(held, 1) if number(k, values) > 0 else 0
         elif held not in group and interval(k * held, box)[1] > 0:
-            return Population(N, group, rate, reason=f"the term {plain(k * held)} has no bound that was found")
+            return Population(N, group, rate, reason=f"the term {plain(k * held, system)} has no bound that was found")
     loss = _least([-by_states[x] for x in group], box)
     ceiling = gain - loss * N + crowded * N**2
     if number(crowded, values) < 0:
@@ -132,7 +132,7 @@ def _population(
         return Population(N, group, rate, ceiling, gain / loss, number(gain / loss, values))
     if loss == 0 or crowded != 0:
         return Population(N, group, rate, ceiling, reason="no loss grows in proportion to it")
-    reason = f"a bound needs {plain(loss)} > 0, which is {number(loss, values):.6g}"
+    reason = f"a bound needs {plain(loss, system)} > 0, which is {number(loss, values):.6g}"
     return Population(N, group, rate, ceiling, gain / loss if gain != 0 else None, reason=reason)
 
 

@@ -6,7 +6,18 @@ from functools import cached_property
 
 import sympy as sp
 
-from hcvgen.derive.algebra import factored, gathered, neat, size, terms, total, upright, written_size
+from hcvgen.derive.algebra import (
+    factored,
+    gathered,
+    neat,
+    size,
+    substituted,
+    terms,
+    total,
+    undefined,
+    upright,
+    written_size,
+)
 from hcvgen.derive.calculus import Steps, needed, varying, written_out
 from hcvgen.derive.disease_free import LONGEST_FORMULA, DiseaseFree, disease_free
 from hcvgen.derive.flows import fixed, inferred_infections, openable
@@ -67,7 +78,7 @@ class Reproduction:
     @cached_property
     def V_inverse(self) -> sp.ImmutableMatrix | None:
         """The inverse of `V0`, or None if it has none or is too large."""
-        if len(self.infected) > MOST_INFECTED:
+        if len(self.infected) > MOST_INFECTED or undefined(self.V0):
             return None
         try:
             units = sp.eye(len(self.infected)).tolist()
@@ -128,21 +139,22 @@ def reproduction(system: System) -> Reproduction:
     new = system.infection.new
     if new is None:
         new = inferred_infections(system, infected)
-        taken = listed((f"{plain(expr)} into {x}" for x, expr in new.items()), most=4) or "none"
+        taken = listed((f"{plain(expr, system)} into {x}" for x, expr in new.items()), most=4) or "none"
         notes.append(f"The spec leaves `new` out, so the new infections were inferred: {taken}.")
     F, V = _matrices(system, infected, new, free)
 
     small = len(infected) <= MOST_INFECTED and len(F.todok()) <= MOST_ENTRIES
     at, steps = _at_rest(system, free, [*F.values(), *V.values()])
-    F0, V0 = (_each(M, lambda entry: (neat if small else upright)(entry.xreplace(at))) for M in (F, V))
+    F0, V0 = (_each(M, lambda entry: (neat if small else upright)(substituted(entry, at))) for M in (F, V))
     V0, outflows = _named_outflows(system, V0)
     steps += outflows
     found: Formula | None = None
     try:
-        found = within(SECONDS, lambda: compact_r0(system, infected, F0, V0))
-        steps += tuple(found.steps)
+        if not (undefined(F0) or undefined(V0)):
+            found = within(SECONDS, lambda: compact_r0(system, infected, F0, V0))
+            steps += tuple(found.steps)
     except TooLarge:
-        notes.append("R0 is given as a number: F V^-1 is too large, or too densely coupled, for a closed form.")
+        notes.append("R0 is given as a number: its matrix is too large, or too densely coupled, for a closed form.")
     except OutOfTime:
         notes.append(f"R0 is given as a number: no closed form was found in {SECONDS} s.")
     known = with_steps(free.known, steps)
@@ -156,10 +168,10 @@ def reproduction(system: System) -> Reproduction:
     timed = any(t in system.inputs(entry) for entry in (*F.values(), *V.values()))
     if timed and not reason:
         reason = (
-            "the rates of infection or recovery depend on time, so F V^-1 gives no threshold; "
+            "the rates of infection or recovery depend on time, so the next-generation matrix gives no threshold; "
             f"with the rates frozen at t = 0 its spectral radius is {value:.6g}"
         )
-    if found and (found.r0.has(sp.nan, sp.zoo) or (found.r0 == 0 and not free.exists)):
+    if found and found.r0 == 0 and not free.exists:
         found = None
     conditions = None
     if found and free.conditions is not None and not timed:
@@ -225,7 +237,7 @@ def _matrices(
             if (i, infected.index(y)) in F:  # the new infections may be written differently in the equation
                 entry = min(entry, gathered(total(terms(entry))), key=size)
                 if not entry.free_symbols.isdisjoint(definitions):
-                    entry = min(entry, gathered(total(terms(entry, definitions))).xreplace(row.zero), key=size)
+                    entry = min(entry, substituted(gathered(total(terms(entry, definitions))), row.zero), key=size)
             V[i, infected.index(y)] = entry
     n = len(infected)
     return sp.ImmutableSparseMatrix(n, n, F), sp.ImmutableSparseMatrix(n, n, V)
@@ -243,7 +255,7 @@ def _at_rest(system: System, free: DiseaseFree, exprs: Sequence[sp.Expr]) -> tup
     used = {symbol for symbol, _ in needed(system.steps, exprs)}
     for symbol, definition in system.steps:
         if symbol in changing:
-            at[symbol] = value = definition.xreplace(at)
+            at[symbol] = value = substituted(definition, at)
             if not value.is_Atom and symbol in used:
                 at[symbol] = DISEASE_FREE(system, symbol)
                 short = shortest(value, closed) if size(value) < 30 else value

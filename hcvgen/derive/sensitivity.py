@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 import sympy as sp
 
-from hcvgen.derive.algebra import gathered, neat, size
+from hcvgen.derive.algebra import gathered, neat, size, substituted
 from hcvgen.derive.calculus import Steps, derivative, gradient, needed
 from hcvgen.derive.disease_free import disease_free
 from hcvgen.derive.linearisation import Field, barely_infected
@@ -106,7 +106,7 @@ def _through_the_state(
         return math.nan if values is None else float(pulls @ [values[x] for x in loose])
 
     movers = system.inputs(
-        sp.Tuple(*(system.expand(rate).xreplace(dict.fromkeys(found.infected, 0)) for rate in rates))
+        sp.Tuple(*(substituted(system.expand(rate), dict.fromkeys(found.infected, sp.S.Zero)) for rate in rates))
     )
     movers |= system.inputs(sp.Tuple(*(q.initial for q in system.states)))
     h = 1e-4
@@ -133,7 +133,8 @@ def _elasticity(p: sp.Symbol, steps: Steps) -> sp.Expr | None:
             parts = [set(sp.Add.make_args(index(term, term))) for term in expr.args]
             common = set.intersection(*parts)
             shares = (term * gathered(sp.Add(*part - common)) for term, part in zip(expr.args, parts, strict=True))
-            return sp.Add(*common) + gathered(sp.Add(*shares)) / name
+            mean = gathered(sp.Add(*shares)) / name
+            return sp.Add(*common) + (neat(mean) if name.is_Add and size(mean) < 60 else mean)
         changes = (s * known[s] * derivative(expr, s) for s in expr.free_symbols if s in known)
         return sp.Add(*changes) / name
 

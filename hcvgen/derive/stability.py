@@ -7,19 +7,30 @@ from functools import partial
 import numpy as np
 import sympy as sp
 
-from hcvgen.derive.algebra import characteristic, factored, masks, matrix_blocks, neat, size, unmasked, upright
+from hcvgen.derive.algebra import (
+    characteristic,
+    factored,
+    masks,
+    matrix_blocks,
+    neat,
+    size,
+    substituted,
+    undefined,
+    unmasked,
+    upright,
+)
 from hcvgen.derive.calculus import Steps
 from hcvgen.derive.dynamics import Dynamics, Equilibrium
 from hcvgen.derive.flows import SMALL_MODEL
 from hcvgen.derive.limits import OutOfTime, within
-from hcvgen.derive.linearisation import Linearisation
+from hcvgen.derive.linearisation import Linearisation, barely_infected
 from hcvgen.derive.names import CHARACTERISTIC, EIGENVALUE, R0
 from hcvgen.derive.numeric import array, number
 from hcvgen.derive.reproduction import Reproduction
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
-SECONDS = 3
+SECONDS = 8
 HIGHEST_SYMBOLIC = 6
 HIGHEST_HURWITZ = 8
 
@@ -79,11 +90,11 @@ def at_rest(dynamics: Dynamics, found: Reproduction) -> str:
         return "there is no disease-free state"
     if found.timed or t in dynamics.system.inputs(sp.Tuple(*dynamics.rates)):
         return "the equations depend on time"
-    point = np.array([free.values[x] for x in dynamics.states])
+    point = dynamics.vector(barely_infected(free, found.infected))
     drift, J = dynamics.field.rate(point), dynamics.field.jacobian(point)
-    if not np.isfinite(J).all():
+    if not np.isfinite(J).all() or undefined(found.F0 - found.V0):
         return "the equations have no derivative at the disease-free state"
-    if np.any(np.abs(drift) > 1e-8 * (np.abs(J) @ np.abs(point))):
+    if np.any(np.abs(drift) > np.abs(J) @ (1e-8 * np.abs(point) + 1e-29)):
         return "the pinned disease-free state is not an equilibrium"
     return ""
 
@@ -134,7 +145,7 @@ def _jacobian(system: System, found: Reproduction) -> sp.ImmutableSparseMatrix:
             if x in place and y in place:
                 entries[i, system.x.index(y)] = found.F0[place[x], place[y]] - found.V0[place[x], place[y]]
             else:
-                entries[i, system.x.index(y)] = neat(entry.xreplace(found.at))
+                entries[i, system.x.index(y)] = neat(substituted(entry, found.at))
     return sp.ImmutableSparseMatrix(len(system.x), len(system.x), entries)
 
 

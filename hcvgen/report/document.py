@@ -58,9 +58,9 @@ class Matrix:
 
     def listed(self) -> Equations:
         """The entries that are not zero."""
-        place = "#1[#2, #3]", r"\left(#1\right)_{#2,#3}" if self.name.args else "#1_{#2,#3}"
+        place = "#1[#2, #3]"
         entries = sorted(self.entries.todok().items())
-        rows = [Equation(Template(*place, self.name, self.labels[i], self.labels[j]), e) for (i, j), e in entries]
+        rows = [Equation(Template(place, place, self.name, self.labels[i], self.labels[j]), e) for (i, j), e in entries]
         return Equations(rows or [Equation(self.name, sp.S.Zero)])
 
 

@@ -38,7 +38,11 @@ def invariants(derivation: Derivation) -> Iterator[Block]:
         yield Prose(f"Whether {listed(unsure)} can turn negative was not decided.")
 
     laws = derivation.conservation
-    yield Prose("These sums are conserved:" if laws else "No weighted sum of the states is conserved.")
+    yield Prose(
+        f"These sums are conserved{' while the controls are off' * bool(derivation.system.u)}:"
+        if laws
+        else "No weighted sum of the states is conserved."
+    )
     yield from equations(
         Equation(law.expr, None, law.value)
         if law.general

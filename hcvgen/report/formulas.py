@@ -18,7 +18,7 @@ UNBROKEN = 44
 
 def glyphs(latex: str) -> int:
     """Roughly how many characters wide some LaTeX is set."""
-    bare = re.sub(r"\\(left|right|mathrm|mathcal|frac|allowbreak|[Bb]ig[lr]?|,)|[{}_^ ]", "", latex)
+    bare = re.sub(r"\\(left|right|mathrm|mathcal|frac|allowbreak|penalty900|[Bb]ig[lr]?|,)|[{}_^ ]", "", latex)
     return len(re.sub(r"\\[A-Za-z]+", "x", bare)) + bare.count("+") + bare.count("-")
 
 
@@ -56,12 +56,13 @@ class MathPrinter(LatexPrinter):
     def _print_Add(self, expr: sp.Expr, order: None = None) -> str:
         return " ".join(self.summands(expr))
 
-    _print_InOrder = _print_Add
+    def _print_InOrder(self, expr: InOrder) -> str:
+        return r" \allowbreak ".join(self.summands(expr))
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         negative, *sides = self.natural.fraction(expr)
         factors = [[self._factor(factor) for factor in side] for side in sides]
-        gaps = (r" \,\allowbreak " if glyphs("".join(side)) > self.unbroken else r" \, " for side in factors)
+        gaps = (r" \penalty900\, " if glyphs("".join(side)) > self.unbroken else r" \, " for side in factors)
         top, bottom = (gap.join(side) for gap, side in zip(gaps, factors, strict=True))
         if bottom and max(glyphs(top), glyphs(bottom)) > self.unbroken:
             top = rf"{top or 1} \big/\allowbreak {self._bracketed(bottom) if len(sides[1]) > 1 else bottom}"

@@ -26,8 +26,9 @@ PREAMBLE = r"""\documentclass[a4paper]{article}
 \setlength{\textwidth}{17cm}\setlength{\oddsidemargin}{-0.5cm}
 \setlength{\textheight}{24.5cm}\setlength{\topmargin}{-1.5cm}
 \setlength{\parindent}{0pt}\setlength{\parskip}{1.2ex}
-\newcommand{\formula}[2]{{\par\leftskip=5em\parindent=-3em\parskip=0.8ex\lineskip=0.8ex\lineskiplimit=0.8ex
-  \rightskip=0pt plus 1fil $\displaystyle #1$\hskip 2em\penalty0 #2\par}}
+\newcommand{\formula}[2]{{\par\leftskip=5em\parskip=0.8ex\lineskip=0.8ex\lineskiplimit=0.8ex
+  \rightskip=0pt plus 1fil \noindent\hskip-3em$\displaystyle #1$\hskip 2em\penalty0 #2\par}}
+\setcounter{LTchunksize}{1000}\renewcommand{\arraystretch}{1.3}
 \raggedright
 """
 RELATIONS = {"=": "=", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}
@@ -108,5 +109,5 @@ class _Page:
             else "l"
             for width in widths
         )
-        lines = [" & ".join(head) + r" \\ \hline \endhead", *(" & ".join(row) + r" \\[0.5ex]" for row in rows)]
+        lines = [" & ".join(head) + r" \\ \hline", *(" & ".join(row) + r" \\" for row in rows)]
         return "\n".join([rf"\begin{{longtable}}[l]{{{columns}}}", *lines, r"\end{longtable}"])

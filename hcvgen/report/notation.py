@@ -22,7 +22,18 @@ _ESCAPES = {
     **{c: "\\" + c for c in "&%$#_{}"},
     **{c: f"{{{c}}}" for c in "[]*"},  # they could be read as part of a line break before them
     **{"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}", '"': "''"},
-    **{"<": "$<$", ">": "$>$", "|": "$|$", "–": "--", "—": "---", "−": "$-$", "‘": "`", "’": "'", "“": "``", "”": "''"},
+    **{
+        "<": "$<$",
+        ">": "$>$",
+        "|": "$|$",
+        "–": r"\textendash{}",
+        "—": r"\textemdash{}",
+        "−": "$-$",
+        "‘": "`",
+        "’": "'",
+        "“": "``",
+        "”": "''",
+    },
     **{"ß": r"\ss{}", "ø": r"\o{}", "Ø": r"\O{}", "æ": r"\ae{}", "ł": r"\l{}", "£": r"\pounds{}", "°": r"$^\circ$"},
     **{letter: f"$\\{command}$" for letter, command in _COMMANDS.items()},
 }
@@ -34,7 +45,7 @@ _DERIVED = (names.DISEASE_FREE, names.ENDEMIC, names.INITIAL, names.ROUTE, names
 
 def escaped(text: str) -> str:
     """Plain text as LaTeX in ASCII. A character that pdflatex has no glyph for is shown by its code."""
-    return "".join(map(_character, unicodedata.normalize("NFC", text)))
+    return "".join(map(_character, unicodedata.normalize("NFC", text))).replace("--", "-{}-")
 
 
 def _character(character: str) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import sympy as sp
 
-from hcvgen.derive.algebra import size
+from hcvgen.derive.algebra import size, undefined
 from hcvgen.derive.derivation import Derivation
 from hcvgen.derive.disease_free import DiseaseFree
 from hcvgen.derive.generations import MOST_ENTRIES
@@ -21,6 +21,7 @@ def disease_free(free: DiseaseFree, glossary: Glossary) -> Iterator[Block]:
     formulas = dict(free.steps)
     if not free.exists:
         yield Prose(f"There is none: {free.reason}.")
+        yield from map(Prose, free.notes)
         if not free.requires:
             return
         yield Prose(("With ", *joined(free.requires), " it would be"))
@@ -35,7 +36,7 @@ def disease_free(free: DiseaseFree, glossary: Glossary) -> Iterator[Block]:
     yield Prose(f"with {listed(empty)} at 0.")
     glossary.explained.update(free.point.values())
     yield from glossary.where(*(row.right for row in rows if row.right is not None))
-    if free.notes:
+    if free.notes and free.exists:
         yield Prose(" ".join(free.notes))
 
 
@@ -52,7 +53,7 @@ def reproduction(derivation: Derivation, glossary: Glossary) -> Iterator[Block]:
     yield Prose(f"The infected states are {listed(found.infected)}, in this order. Their new infections:")
     yield from equations(Equation(Template("new(#1)", r"\mathcal{F}_{#1}", x), e) for x, e in found.new.items())
     yield from map(Prose, found.notes)
-    if len(found.F0.todok()) + len(found.V0.todok()) <= MOST_ENTRIES:
+    if len(found.F0.todok()) + len(found.V0.todok()) <= MOST_ENTRIES and not undefined(found.F0 - found.V0):
         yield Prose("At the disease-free state, the derivatives of these and of all other changes are")
         yield Matrix(Template("F", "F"), found.F0, found.infected)
         yield Matrix(Template("V", "V"), found.V0, found.infected)
@@ -74,7 +75,7 @@ def _formula(found: Reproduction, name: sp.Symbol, glossary: Glossary) -> Iterat
         return
     routes = found.routes and isinstance(found.compact, sp.Add)
     each = ", with one term for the infections caused by each state" if routes else ""
-    yield Prose(f"The spectral radius of F V^-1{each}:")
+    yield Prose(f"The spectral radius of the next-generation matrix{each}:")
     yield Equations([Equation(name, found.compact, found.value)])
     if found.compact is not None:
         yield from glossary.where(found.compact)
@@ -83,16 +84,18 @@ def _formula(found: Reproduction, name: sp.Symbol, glossary: Glossary) -> Iterat
 def controlled(derivation: Derivation) -> Iterator[Block]:
     system, found, off = derivation.system, derivation.controlled, derivation.reproduction
     levels = [sp.Eq(u.symbol, sp.Float(u.level), evaluate=False) for u in system.controls]
-    yield Prose(("Values are for ", *joined(levels[:8]), f"; choose others with --set {system.u[0]}=VALUE."))
+    yield Prose(
+        (
+            "Values are for ",
+            *joined(levels[:8]),
+            f"; choose others with --set {system.u[0]}=VALUE. The names are defined anew.",
+        )
+    )
     if found.reason:
         yield Prose("R0 does not exist here either." if found.reason == off.reason else sentence(found.reason))
     yield from (Prose(note) for note in found.disease_free.notes if note not in off.disease_free.notes)
-    same = set(found.steps) & set(off.steps)
-    steady = [
-        symbol
-        for symbol, expr in same
-        if found.known[symbol] == off.known[symbol] and symbol in dict(off.disease_free.steps)
-    ]
+    free = found.disease_free
+    steady = [free.point[x] for x, formula in off.disease_free.formulas.items() if formula == free.formulas[x]]
     values = found.known if found.disease_free.exists else {}
     yield from _formula(found, CONTROLLED(system), Glossary(found.steps, values, steady))
 

@@ -12,7 +12,7 @@ Array = NDArray[np.float64]
 
 MOST_STEPS = 20_000
 _RUNAWAY = 1e15
-_PIN = "Pin the disease-free state with model.infection(dfe={...})."
+_PIN = "To take R0 at a state of your choice, pin it with model.infection(dfe={...})."
 
 
 def settle(rate: Callable[[Array], ArrayLike], start: ArrayLike, moving: Sequence[int]) -> Array:
