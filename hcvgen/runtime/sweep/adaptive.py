@@ -6,7 +6,7 @@ import numpy as np
 
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.intrinsics import check_interrupt
-from hcvgen.runtime.machine_code import compiled, entry_point
+from hcvgen.runtime.machine_code import allocating, compiled, entry_point
 from hcvgen.runtime.sweep.descent import SPENT, TOO_COARSE, Progress, descend
 from hcvgen.runtime.sweep.grid import (
     CURVATURE,
@@ -44,7 +44,7 @@ def sweep(
     the gap, the discretisation error and the drift of H. Only CONVERGED comes with a result."""
     problem = Problem(forward, backward, parameters, initial, bounds, sense)
     progress = Progress(np.empty((most_iterations + 1, 3)), np.zeros(1, np.intp), np.ones(1))
-    grid = first_grid(problem, nodes)
+    grid = _best_start(problem, nodes, most_steps)
     status, goal, wanted = SLOW, max(1e-5, 0.1 * tol), tol
     objective = gap = error = wander = math.inf
     checked = False  # whether this grid is the fine one of a pair that met the tolerance
@@ -90,6 +90,23 @@ def sweep(
             grid, checked, goal = split(problem, grid, pieces), False, 0.1 * wanted
     history = progress.history[: progress.iterations[0] + 1]
     return status, grid.times, grid.states, grid.controls, grid.adjoints, history, sense * objective, gap, error, wander
+
+
+@allocating
+def _best_start(problem: Problem, nodes: Array, most_steps: int) -> Grid:
+    """The better of no effort and full effort. From an epidemic that full effort would stop, descent is slow."""
+    best, least = first_grid(problem, nodes, 0.0), math.inf
+    for effort in range(2):
+        grid = first_grid(problem, nodes, 1.0) if effort else best
+        while True:
+            objective, pieces = go_forward(problem, grid), np.empty(len(grid.times) // 2, np.intp)
+            if len(pieces) > most_steps or not unresolved(grid, pieces):
+                break
+            grid = split(problem, grid, pieces)
+        objective = objective if len(pieces) <= most_steps else math.inf
+        if objective < least or not effort:
+            best, least = grid, objective
+    return best
 
 
 @compiled

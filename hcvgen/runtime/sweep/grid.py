@@ -62,15 +62,16 @@ def weigh(grid: Grid) -> None:
 
 
 @allocating
-def first_grid(problem: Problem, nodes: Array) -> Grid:
-    """A grid with the controls as nearly off as their bounds allow."""
+def first_grid(problem: Problem, nodes: Array, effort: float) -> Grid:
+    """A grid with constant controls: as nearly off as their bounds allow, plus a share of the way to the upper one."""
     grid = new_grid(problem, len(nodes) - 1)
     for k in range(len(nodes)):
         grid.times[2 * k] = nodes[k]
     weigh(grid)
     for j in range(len(grid.times)):
         for i in range(problem.bounds.shape[1]):
-            grid.controls[j, i] = min(max(0.0, problem.bounds[0, i]), problem.bounds[1, i])
+            off, upper = min(max(0.0, problem.bounds[0, i]), problem.bounds[1, i]), problem.bounds[1, i]
+            grid.controls[j, i] = off + effort * (upper - off) if upper < math.inf else off
     return grid
 
 
@@ -134,7 +135,8 @@ def magnitude(problem: Problem, grid: Grid, objective: float) -> float:
 def unresolved(grid: Grid, pieces: np.ndarray) -> bool:
     """Whether any step is too long to be trusted at all, and into how many pieces to cut each.
 
-    A step is too long when the trapezoid rule misses its change in some state by a tenth of that state.
+    A step is too long when the trapezoid rule misses its change in some state by a fifth of that state. Steps that
+    come near that are cut too, so that the next change in the controls does not call for another grid.
     """
     found = False
     for k in range(len(pieces)):
@@ -146,8 +148,9 @@ def unresolved(grid: Grid, pieces: np.ndarray) -> bool:
             before, after, h = grid.states[j, i], grid.states[j + 2, i], grid.times[j + 2] - grid.times[j]
             defect = abs(after - before - 0.5 * h * (grid.slopes[j, i] + grid.slopes[j + 2, i]))
             largest = max(largest, abs(before))
-            if not defect <= 0.1 * (max(abs(before), abs(after)) + 1e-4 * largest) and largest != 0.0:
-                found, pieces[k] = True, 2
+            size = max(abs(before), abs(after)) + 1e-4 * largest
+            if not defect <= 0.05 * size and largest != 0.0:
+                found, pieces[k] = found or not defect <= 0.2 * size, 2
     return found
 
 

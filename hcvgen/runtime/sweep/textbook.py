@@ -28,7 +28,7 @@ def relax(
     Midpoint values are plain means, which makes the method second order. Nothing watches the objective.
     """
     problem = Problem(forward, backward, parameters, initial, bounds, sense)
-    grid, history = first_grid(problem, nodes), np.empty((most_iterations + 1, 3))
+    grid, history = first_grid(problem, nodes, 0.0), np.empty((most_iterations + 1, 3))
     rows, m = grid.controls.shape
     iteration = 0
     while True:
