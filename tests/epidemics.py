@@ -340,7 +340,9 @@ def published(shared):
 
 @cache
 def derived(name):
-    """One derivation of each example, bundled spec or file, shared by the tests."""
+    """One derivation of each example, seed, bundled spec or file, shared by the tests."""
+    if isinstance(name, int):
+        return Derivation(random_model(name))
     return Derivation(GALLERY[name][0]() if name in GALLERY else name)
 
 

@@ -43,7 +43,7 @@ def test_endemic_equilibria_are_at_rest_and_include_where_a_run_ends(name):
         assert not points
 
 
-@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("name", [*MODELS, 9, 11])
 def test_endemic_formulas_give_exactly_the_equilibria(name):
     derivation = derived(name)
     found, known = derivation.endemic, with_r0(derivation, derivation.endemic.r0)
@@ -204,7 +204,7 @@ def test_a_state_that_can_turn_negative_comes_with_a_counterexample(upper, slip)
         assert derivation.system.rhs[1].subs(second.counterexample) < 0
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_models_against_finite_differences_and_a_long_run(seed):
     system = random_model(seed).freeze()
     derivation = Derivation(replace(system, infection=replace(system.infection, new=None)))

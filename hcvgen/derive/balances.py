@@ -166,6 +166,8 @@ def _roots(chain: Chain, point: dict[int, mpmath.mpf], signed: bool) -> Iterator
     coefficients = [_sum(polynomial.coeff_wrt(index, n), point) for n in range(polynomial.degree(index), -1, -1)]
     while coefficients and not coefficients[0]:
         del coefficients[0]
+    if not coefficients and polynomial.degree(index) > 1:  # the resultant has lost this case
+        raise TooLarge
     if len(coefficients) > 2:
         try:
             roots = mpmath.polyroots(coefficients, maxsteps=500, extraprec=600)

@@ -45,7 +45,7 @@ def factors(polynomial: PolyElement) -> tuple[PolyElement, ...]:
             if not remainder:
                 found.append(candidate)
             while not remainder:
-                rest = quotient
+                rest = quotient.copy()  # sympy's quotient keeps the hash that it had while it was 0
                 quotient, remainder = rest.div(candidate)
     elif used and (len(used) <= 4 or len(rest) <= 40):
         return (*found, *(ring(factor.as_expr()).monic() for factor, _ in _dense(rest, used).factor_list()[1]))
