@@ -17,6 +17,7 @@ from hcvgen.derive.population import Population, populations
 from hcvgen.derive.reproduction import Reproduction, reproduction
 from hcvgen.derive.sensitivity import Sensitivity, sensitivity
 from hcvgen.derive.stability import Stability, stability
+from hcvgen.runtime.description import events_refused
 from hcvgen.spec.loading import load
 from hcvgen.spec.model import Model
 from hcvgen.spec.system import System
@@ -32,6 +33,8 @@ class Derivation:
 
     def __init__(self, system: str | os.PathLike[str] | Model | System) -> None:
         self.system = load(system)
+        for event in self.system.events:
+            raise events_refused(self.system.name, event.name, "derivations", event.place)
 
     def __repr__(self) -> str:
         return f"Derivation({self.system.name!r})"

@@ -1,7 +1,8 @@
 """What each kernel computes, as sympy expressions."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import TypeAlias
 
 import sympy as sp
 
@@ -17,7 +18,7 @@ clip, least_quadratic = sp.Function("clip"), sp.Function("least_quadratic")
 # A label and an expression. The label is a variable's name, or the element of an array that is assigned.
 Entries = Sequence[tuple[str, sp.Expr]]
 # One expression, a tuple of entries, or a tuple of those.
-Returned = sp.Expr | Entries | tuple["Returned", ...]
+Returned: TypeAlias = sp.Expr | Entries | tuple["Returned", ...]
 
 
 @dataclass(frozen=True)
@@ -56,8 +57,8 @@ def integrands(system: System) -> dict[str, sp.Expr]:
     return named
 
 
-def dynamics(system: System) -> Iterator[Body]:
-    """The kernels that simulation needs."""
+def dynamics(system: System, watched: Iterable[sp.Expr]) -> Iterator[Body]:
+    """The kernels that simulation needs. Where one of `watched` switches in time is a breakpoint too."""
     yield Body("initial_state", [(f"{state.name}_0", state.initial) for state in system.states])
     if system.horizon is not None:
         yield Body("horizon", system.horizon)
@@ -65,13 +66,15 @@ def dynamics(system: System) -> Iterator[Body]:
         lower = [("", -sp.oo if control.lower is None else control.lower) for control in system.controls]
         upper = [("", sp.oo if control.upper is None else control.upper) for control in system.controls]
         yield Body("control_bounds", (lower, upper))
-    if levels := time_regime(system):
+    if levels := time_regime(replace(system, rhs=(*system.rhs, *watched))):
         yield Body("regime", [(f"level{i}", level) for i, level in enumerate(levels, 1)])
     yield Body("rhs", [(f"d{x}_dt", rhs) for x, rhs in zip(system.x, system.rhs, strict=True)])
     steps, entries = jacobian(system.rhs, system.steps, system.x, lambda d, x: system.fresh(f"d{d}_d{x}"))
     yield Body("jacobian", steps=steps, assigns=[(f"J[{i}, {j}]", entry) for (i, j), entry in entries.items()])
     if named := integrands(system):
         yield Body("integrands", [(f"{name}_rate", expr) for name, expr in named.items()])
+    if system.outputs:
+        yield Body("outputs", [("", expr) for expr in system.outputs.values()])
 
 
 def optimality(system: System, conditions: Pontryagin, replaced: Replacements) -> Iterator[Body]:
@@ -94,8 +97,8 @@ def optimality(system: System, conditions: Pontryagin, replaced: Replacements) -
     yield Body("adjoint", [(f"d{y}_dt", e) for y, e in zip(system.adjoints, rates, strict=True)], conditions.steps)
     final = [(f"{y}_T", e) for y, e in zip(system.adjoints, conditions.final, strict=True)]
     yield Body("terminal_adjoint", final, conditions.final_steps)
-    slopes = [(f"dH_d{law.control.name}", law.slope) for law in conditions.laws]
-    yield Body("control_slopes", (slopes, [("", law.curvature) for law in conditions.laws]))
+    by_control = [(f"dH_d{law.control.name}", law.slope) for law in conditions.laws]
+    yield Body("control_slopes", (by_control, [("", law.curvature) for law in conditions.laws]))
     bounds = zip(bound_symbols(system, "lower"), bound_symbols(system, "upper"), strict=True)
     laws = [
         (f"{u}_best", clip(replaced.laws[u], *ends) if u in replaced.laws else _law(law, system.objective.sense, *ends))

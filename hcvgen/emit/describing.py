@@ -9,7 +9,7 @@ from hcvgen.derive.pontryagin import Pontryagin
 from hcvgen.derive.switching import running_expressions
 from hcvgen.emit.bodies import in_solver_order, integrands
 from hcvgen.emit.functions import wrapped
-from hcvgen.runtime.description import FORMAT, Constraint, Description, Infection
+from hcvgen.runtime.description import FORMAT, Constraint, Description, Event, Infection
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
@@ -41,6 +41,11 @@ def describe(system: System, conditions: Pontryagin | None, jumps: bool, infecti
         autonomous=not any(expr.has(t) for expr in running_expressions(system)),
         jumps=jumps,
         infection=infection,
+        events=tuple(
+            Event(e.name, tuple(map(str, e.assignments)), e.at_start, e.persistent, e.values_at_trigger)
+            for e in system.events
+        ),
+        outputs=tuple(system.outputs),
     )
 
 
@@ -86,7 +91,7 @@ def literal(value: Any) -> str:
         return f"{{{', '.join(_items(value))}}}"
     if isinstance(value, tuple):
         return f"({', '.join(_items(value))}{',' * (len(value) == 1)})"
-    if isinstance(value, Constraint | Infection):
+    if isinstance(value, Constraint | Event | Infection):
         given = [
             f"{f.name}={literal(getattr(value, f.name))}" for f in fields(value) if getattr(value, f.name) != f.default
         ]

@@ -34,7 +34,7 @@ def function(
         if isinstance(shape, sp.Basic):
             return printer.doprint(next(values))
         if isinstance(shape, tuple):
-            return ", ".join(returned(part) for part in shape)
+            return ", ".join(returned(part) for part in shape) + "," * (len(shape) == 1)
         items = []
         for label, _ in shape:  # type: ignore[union-attr]
             text = printer.doprint(next(values))

@@ -10,7 +10,7 @@ from hcvgen.spec.system import System
 
 def threshold(system: System) -> tuple[list[Body], Infection | None, list[sp.Symbol]]:
     """The kernels, their part of the description, and the symbols that stand for the initial states."""
-    if system.infection is None:
+    if system.infection is None or system.events:
         return [], None, []
     found = reproduction(system)
     free = found.disease_free

@@ -8,7 +8,7 @@ from hcvgen.runtime.results import Optimum, Simulation, Trajectory
 
 _BARS = "▁▂▃▄▅▆▇█"
 _METHODS = {"sweep": "accelerated sweep", "newton": "Newton sweep", "textbook": "textbook sweep"}
-_MOST_ROWS = 40
+_MOST_ROWS, _MOST_EVENTS = 40, 6
 
 
 def columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
@@ -45,6 +45,9 @@ def simulation_text(result: Simulation) -> str:
     on = [f"{name} = {u[0]:g}" for name, u in result.controls.items() if u.any()]
     controls = f", {', '.join(on) or 'controls off'}" if result.controls else ""
     parts = [f"{result.model}: {_span(result)}{controls}", _states(result)]
+    if fired := [f"{event['name']} at t = {event['t']:.6g}" for event in result.events]:
+        more = f", and {len(fired) - _MOST_EVENTS:,} more" if len(fired) > _MOST_EVENTS else ""
+        parts.append(f"events: {', '.join(fired[:_MOST_EVENTS])}{more}")
     totals = {"objective": result.objective} | {
         f"discounted {name}": result.integrals[name][-1] for name in ("cost", "effect") if name in result.integrals
     }

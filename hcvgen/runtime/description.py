@@ -28,6 +28,17 @@ class Infection:
 
 
 @dataclass(frozen=True)
+class Event:
+    """`states` are those that it sets. The flags are those of `Model.event`."""
+
+    name: str
+    states: tuple[str, ...]
+    at_start: bool = True
+    persistent: bool = True
+    values_at_trigger: bool = True
+
+
+@dataclass(frozen=True)
 class Description:
     """Names are in the order of the kernels' tuples; `parameters` holds the default values.
 
@@ -35,7 +46,9 @@ class Description:
     The shapes hold while the parameters in `shaped_by` keep the signs of their defaults.
     `sense` is 1 to minimise, -1 to maximise and 0 without an objective. Constraints come totals first, finals last.
     `integrals` names what the kernel `integrands` returns. `jumps` is set when an equation is discontinuous in
-    the states: the kernels then take one more parameter, the relative width over which the jumps are smoothed.
+    the states, or there are events: the kernels then take one more parameter, the relative width over which the
+    equations' jumps are smoothed, and batches run the model one row at a time.
+    `outputs` names what the kernel `outputs` returns, which a simulation reports after the states.
     """
 
     format: int
@@ -52,11 +65,17 @@ class Description:
     autonomous: bool = True
     jumps: bool = False
     infection: Infection | None = None
+    events: tuple[Event, ...] = ()
+    outputs: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         if self.format > FORMAT:
             cause = f"the module for {self.name} has format {self.format}, and this hcvgen reads up to {FORMAT}"
             raise InputError(cause, "Upgrade hcvgen, or generate the module again.")
+
+    def refuse_events(self, what: str) -> None:
+        if self.events:
+            raise events_refused(self.name, self.events[0].name, what)
 
     def count(self, *kinds: str) -> int:
         """The number of constraints of these kinds."""
@@ -66,3 +85,8 @@ class Description:
     def sizes(self) -> tuple[int, int, int]:
         """The lengths of the kernels' states, controls and parameters."""
         return len(self.states), len(self.controls), len(self.parameters) + self.jumps
+
+
+def events_refused(model: str, event: str, what: str, place: str = "") -> InputError:
+    remedy = "Write a change in a rate as a Piecewise in the equations, or use simulate, which follows events."
+    return InputError(f"{model} has the event {event}, and {what} cannot take events into account", remedy, place)

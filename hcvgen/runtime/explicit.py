@@ -39,11 +39,12 @@ def integrate(
     atol: float,
     most: int,
     out: Array,
+    trail: Array,
 ) -> tuple[int, int, float, int]:
     """Fill `out`, whose first row is the start, with the n states and then the integrals at each of `times`.
 
     Controls are linear between those times. Returns a status, the number of rows filled, the time reached,
-    and the column that limited the last step.
+    and the column that limited the last step. Each accepted step that `trail` has a row for goes there, time first.
     """
     width, m = out.shape[1], controls.shape[1]
     k, u = np.empty((7, width)), np.empty(m)
@@ -89,6 +90,10 @@ def integrate(
                 t = end if h == end - t else t + h
                 for i in range(width):
                     x[i], k[0, i] = trial[i], k[6, i]
+                if steps < len(trail):
+                    trail[steps, 0] = t
+                    for i in range(width):
+                        trail[steps, i + 1] = x[i]
                 held_back = held_back + 1 if h * h * change > distance else max(held_back - 1, 0)
                 if held_back > 100 and times[-1] - t > _STIFF_STEPS * wanted:
                     return STIFF, row, t, culprit

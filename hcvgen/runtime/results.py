@@ -34,7 +34,12 @@ class Trajectory:
         return {name: float(values[-1]) for name, values in self.states.items()}
 
     def columns(self) -> dict[str, Array]:
-        return {"t": self.t, **self.states, **self.controls}
+        columns = {"t": self.t}
+        for name, values in (self.states | self.controls).items():
+            while name in columns:  # an output may be called t
+                name += "_"
+            columns[name] = values
+        return columns
 
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON's own types."""
@@ -66,10 +71,14 @@ def result_format(path: str | os.PathLike[str]) -> str:
 
 @dataclass(kw_only=True, repr=False)
 class Simulation(Trajectory):
-    """`objective` is None for a model without one. `integrals` accumulate over time: running_cost, cost, effect."""
+    """`objective` is None for a model without one. `integrals` accumulate over time: running_cost, cost, effect.
+
+    The model's outputs follow the states in `states`. `events` has the time `t` and the `name` of each firing.
+    """
 
     objective: float | None
     integrals: dict[str, Array]
+    events: list[dict[str, Any]] = field(default_factory=list)
 
 
 @dataclass

@@ -5,14 +5,16 @@ from typing import Any
 
 import numpy as np
 
+from hcvgen import limits
 from hcvgen.errors import InputError, SolverError, suggest
 from hcvgen.runtime import explicit, radau
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.description import Description
+from hcvgen.runtime.events.course import Course
 from hcvgen.runtime.inputs import Inputs, finite
 
 POINTS = 201
-MOST_POINTS = 10_000_000
+_NO_TRAIL = np.empty((0, 0))
 
 # Errors are held relative even in tiny states, since an epidemic can return from 1e-20. A state that is pure rounding
 # noise cannot be, so a run that stalls is repeated with a floor. Each try: the floor, as a share of the smallest
@@ -21,8 +23,8 @@ _TRIES = ((1e-40, 0.0, 300_000), (1e-13, 1e-9, 5_000_000))
 
 
 def equally_spaced(count: int, horizon: float) -> Array:
-    if not 2 <= count <= MOST_POINTS:
-        raise InputError(f"cannot report {count:,} times", f"Ask for 2 to {MOST_POINTS:,}.")
+    if not 2 <= count <= limits.OUTPUT_TIMES:
+        raise InputError(f"cannot report {count:,} times", f"Ask for 2 to {limits.OUTPUT_TIMES:,}.")
     times = np.arange(count) * horizon / (count - 1)
     times[-1] = horizon
     return times
@@ -69,8 +71,11 @@ def run(
     times: Array,
     courses: Mapping[str, tuple[Array, Array]],
     rtol: float,
-) -> tuple[Array, Array, str]:
-    """The states then the integrals at `times`, the controls there, and the method that finished the run."""
+) -> tuple[Array, Array, str, list[tuple[float, str]]]:
+    """The states then the integrals at `times`, the controls there, the method that finished, and the events fired."""
+    if len(times) * len(model.states) > limits.OUTPUT_VALUES:
+        cause = f"{len(model.states):,} states at {len(times):,} times are over the limit"
+        raise InputError(f"{cause} of {limits.OUTPUT_VALUES:,} values", "Ask for fewer times.")
     knots = times
     if times[0] > 0 or len(inputs.breakpoints) or courses or not np.all(times[1:] > times[:-1]):
         knots = np.unique(np.concatenate([[0.0], times, inputs.breakpoints, *(t for t, _ in courses.values())]))
@@ -81,26 +86,29 @@ def run(
 
     n = len(model.states)
     out = np.zeros((len(knots), n + len(model.integrals)))
-    out[0, :n] = inputs.initial
     smallest = min((abs(value) for value in inputs.initial.tolist() if value), default=1.0)
     parameters = inputs.parameters.copy()
     for floor, smoothing, most in _TRIES:
         if model.jumps:
             parameters[-1] = smoothing
-        method, atol = "Dormand-Prince", floor * smallest
-        rates = passes["rates"].address
-        status, filled, reached, culprit = explicit.integrate(
-            rates, knots, controls, parameters, n, rtol, atol, most, out
-        )
-        if status == explicit.STIFF or (status != explicit.DONE and smoothing):
-            method, rest = "Radau", slice(filled - 1, None)
-            status, kept, reached, culprit = _implicit(
-                model, passes, knots[rest], controls[rest], parameters, rtol, atol, out[rest]
+        out[0, :n], atol, fired = inputs.initial, floor * smallest, []
+        if model.events:
+            course = Course(model, passes, knots, controls, parameters, rtol, atol)
+            status, filled, reached, culprit = course.fill(out, most, last_try=bool(smoothing))
+            stiff, fired = course.stiff, course.triggers.fired
+        else:
+            status, filled, reached, culprit = explicit.integrate(
+                passes["rates"].address, knots, controls, parameters, n, rtol, atol, most, out, _NO_TRAIL
             )
-            filled += kept
+            if stiff := status == explicit.STIFF or (status != explicit.DONE and smoothing > 0):
+                rest = slice(filled - 1, None)
+                status, kept, reached, culprit = _implicit(
+                    model, passes, knots[rest], controls[rest], parameters, rtol, atol, out[rest]
+                )
+                filled += kept
         if status == explicit.DONE:
             rows = slice(None) if knots is times else np.searchsorted(knots, times)
-            return out[rows], controls[rows], method
+            return out[rows], controls[rows], "Radau" if stiff else "Dormand-Prince", fired
     raise failure(model, passes, parameters, status, reached, culprit, out[filled - 1, :n], controls[filled - 1])
 
 

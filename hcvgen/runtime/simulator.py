@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -65,21 +66,27 @@ class Simulator:
             t = simulation.listed_times(times, horizon)
             inputs = self.inputs(values, t[-1])
         courses = simulation.schedules(model, controls or {})
-        table, levels, method = simulation.run(model, self.kernels, inputs, t, courses, float(rtol))
+        table, levels, method, fired = simulation.run(model, self.kernels, inputs, t, courses, float(rtol))
         n, objective = len(model.states), None
         if model.sense:
             with np.errstate(all="ignore"):
                 objective = float(table[-1, n] + self.kernels["terminal_cost"](t[-1], table[-1, :n], inputs.parameters))
+        states = dict(zip(model.states, table.T, strict=False))
+        if model.outputs:
+            with np.errstate(all="ignore"):
+                outputs = self.kernels["outputs"](t, table.T[:n], levels.T, inputs.parameters)
+            states |= {name: np.full(len(t), course) for name, course in zip(model.outputs, outputs, strict=True)}
         return Simulation(
             model=model.name,
             time_unit=model.time_unit,
             parameters={**model.parameters, **values},
             method=method,
             t=t,
-            states=dict(zip(model.states, table.T, strict=False)),
+            states=states,
             controls=dict(zip(model.controls, levels.T, strict=True)),
             objective=objective,
             integrals=dict(zip(model.integrals, table.T[n:], strict=True)),
+            events=[{"t": time, "name": name} for time, name in fired],
         )
 
     def optimize(
@@ -103,6 +110,7 @@ class Simulator:
         where H is not convex in the controls. A result that misses `tol` is returned with `converged` false.
         """
         model, values = self.model, chosen(self.model, parameters, strategy)
+        model.refuse_events("optimisation")
         if not model.sense:
             raise InputError(f"{model.name} has no objective", "Add model.minimize(...) or model.maximize(...).")
         if not model.controls:
@@ -115,6 +123,7 @@ class Simulator:
 
     def r0(self, parameters: Values = None, *, strategy: str | None = None) -> float:
         """The basic reproduction number. SolverError says why if there is none at these values."""
+        self.model.refuse_events("R0")
         return threshold.r0(self.model, self.kernels, self.inputs(chosen(self.model, parameters, strategy)))
 
     def simulate_many(
@@ -143,7 +152,8 @@ class Simulator:
 
         execution = driver.Execution(threads, progress, scheduler, resume)
         batch = rows.rows_of(self.model, parameters, strategy)
-        return simulating.simulate_many(self, batch, horizon, times, rtol, summaries, execution)
+        runner = Simulator(replace(self.model, outputs=()), self.kernels) if self.model.outputs else self
+        return simulating.simulate_many(runner, batch, horizon, times, rtol, summaries, execution)
 
     def optimize_many(
         self,
@@ -162,6 +172,7 @@ class Simulator:
         """One optimisation for each row. The arguments are those of `optimize` and `simulate_many`."""
         from hcvgen.runtime.batch import driver, optimizing, rows
 
+        self.model.refuse_events("optimisation")
         execution = driver.Execution(threads, progress, scheduler, resume)
         batch = rows.rows_of(self.model, parameters, strategy)
         return optimizing.optimize_many(self, batch, horizon, times, only, tol, execution)
@@ -179,6 +190,7 @@ class Simulator:
         """R0 for each row; NaN where there is none, and `r0` says why. The arguments are those of `simulate_many`."""
         from hcvgen.runtime.batch import driver, rows, thresholds
 
+        self.model.refuse_events("R0")
         execution = driver.Execution(threads, progress, scheduler, resume)
         return thresholds.r0_many(self, rows.rows_of(self.model, parameters, strategy), execution)
 

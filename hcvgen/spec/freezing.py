@@ -13,6 +13,7 @@ from hcvgen.spec.system import (
     Control,
     Definition,
     Economics,
+    Event,
     Infection,
     Objective,
     Parameter,
@@ -41,6 +42,8 @@ class Draft:
     strategies: dict[str, tuple[dict[str, float], str]] = field(default_factory=dict)
     economics: Economics | None = None
     papers: list[Paper] = field(default_factory=list)
+    events: list[Event] = field(default_factory=list)
+    outputs: dict[str, tuple[sp.Expr, str]] = field(default_factory=dict)
 
 
 class Lowering:
@@ -155,12 +158,23 @@ def freeze(draft: Draft) -> System:
             components={name: lower(rate, economics.place) for name, rate in economics.components.items()},
         ),
         papers=tuple(paper.freeze(lower) for paper in draft.papers),
+        events=tuple(
+            replace(
+                event,
+                trigger=lower(event.trigger, event.place),
+                assignments=each(dict(event.assignments), event.place),
+                priority=optional(event.priority, event.place),
+            )
+            for event in draft.events
+        ),
+        outputs={name: lower(*output) for name, output in draft.outputs.items()},
     )
     validate(
         system,
         equation_places=[draft.equations[x][1] for x in system.x],
         horizon_place=draft.horizon[1] if draft.horizon else "",
         strategy_places={name: place for name, (_, place) in draft.strategies.items()},
+        output_places={name: place for name, (_, place) in draft.outputs.items()},
     )
     return system
 

@@ -12,6 +12,7 @@ from types import CodeType, ModuleType
 
 from hcvgen.errors import InputError
 from hcvgen.files import find_spec
+from hcvgen.limits import read_limited
 from hcvgen.spec.model import Model
 from hcvgen.spec.slips import explain
 from hcvgen.spec.system import System
@@ -37,10 +38,11 @@ def load(spec: str | os.PathLike[str] | Model | System) -> System:
 
 
 def run(path: Path) -> Loaded:
-    try:
-        source = path.read_bytes()
-    except OSError as error:
-        raise InputError(f"cannot read {path} ({error.strerror})", "Check its permissions.") from None
+    return run_source(read_limited(path), path)
+
+
+def run_source(source: bytes, path: Path) -> Loaded:
+    """Run the text of a spec as though it were the file at `path`."""
     module = ModuleType("__hcvgen_spec__")
     module.__file__ = str(path)
     sources = {path.resolve(): source}

@@ -10,12 +10,13 @@ from hcvgen import distributions
 from hcvgen.errors import InputError
 from hcvgen.spec.freezing import Draft, freeze
 from hcvgen.spec.paper import Paper
-from hcvgen.spec.symbols import Named, as_expr, as_number, caller, t
+from hcvgen.spec.symbols import Named, as_condition, as_expr, as_number, caller, t
 from hcvgen.spec.system import (
     Constraint,
     Control,
     Definition,
     Economics,
+    Event,
     Infection,
     Objective,
     Parameter,
@@ -120,6 +121,49 @@ class Model:
                 first = self._draft.equations[state][1]
                 raise InputError(f"{state} has two equations, the first at {first}", "Keep one.", caller())
             self._draft.equations[state] = (as_expr(equation.rhs, f"the equation of {state}"), caller())
+
+    def event(
+        self,
+        trigger: Any,
+        assignments: Mapping[Any, Any],
+        *,
+        name: str | None = None,
+        priority: Any = None,
+        at_start: bool = True,
+        persistent: bool = True,
+        values_at_trigger: bool = True,
+    ) -> None:
+        """Each time that `trigger` turns true, give states new values: `model.event(t >= 10, {V: V + dose})`.
+
+        `at_start` also fires it if the trigger holds at t = 0. Events that are triggered together fire by falling
+        `priority`. One that is not `persistent` is cancelled if an earlier one makes its trigger false, and one
+        without `values_at_trigger` computes its values only when its turn comes.
+        """
+        events = self._draft.events
+        for key in assignments if isinstance(assignments, Mapping) else ():
+            if isinstance(self._draft.declared.get(key), Parameter):
+                remedy = f"Declare it with model.state, and give it Eq({key}.diff(t), 0)."
+                raise InputError(f"an event cannot change the parameter {key}", remedy, caller())
+        events.append(
+            Event(
+                name=f"event{len(events) + 1}" if name is None else str(name),
+                trigger=as_condition(trigger, "a trigger"),
+                assignments=self._by_state(assignments, "assignments"),
+                priority=None if priority is None else as_expr(priority, "a priority"),
+                at_start=bool(at_start),
+                persistent=bool(persistent),
+                values_at_trigger=bool(values_at_trigger),
+                place=caller(),
+            )
+        )
+
+    def output(self, name: str, expr: Any) -> None:
+        """Have simulations report `expr` under this name, after the states."""
+        if not isinstance(name, str) or not name.isidentifier():
+            raise InputError(f"{name!r} is not a legal name", 'Write model.output("total", S + I).', caller())
+        if name in self._draft.outputs:
+            raise InputError(f"{name} is already an output at {self._draft.outputs[name][1]}", "Keep one.", caller())
+        self._draft.outputs[name] = (as_expr(expr, f"the output {name}"), caller())
 
     def infection(
         self, infected: Iterable[Any], new: Mapping[Any, Any] | None = None, dfe: Mapping[Any, Any] | None = None

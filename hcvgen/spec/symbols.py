@@ -9,6 +9,7 @@ from typing import Any
 import sympy as sp
 from sympy.core.symbol import Str
 
+from hcvgen import limits
 from hcvgen.errors import InputError
 from hcvgen.files import PACKAGE
 
@@ -68,9 +69,36 @@ def as_expr(value: object, what: str) -> sp.Expr:
     if not isinstance(expr, sp.Expr) or expr.is_Matrix:
         remedy = "Write it without quotes." if isinstance(value, str) else "Use numbers and the model's symbols."
         raise InputError(f"{what} must be a number or an expression, not {value!r}", remedy, caller())
-    if expr.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
-        raise InputError(f"{what} is not finite: {expr}", "Look for NaN or a division by zero.", caller())
+    _check_formula(expr, what)
     return expr
+
+
+def as_condition(value: object, what: str) -> sp.Basic:
+    """A comparison, or several joined by & and |."""
+    if not isinstance(value, sp.logic.boolalg.Boolean) or isinstance(value, sp.Expr):
+        slip = ", which is what == and != give" if isinstance(value, bool) else ""
+        remedy = "Write it like t >= 10, (I > 5) & (t < 30) or Eq(t, 10)."
+        raise InputError(f"{what} must be a condition, not {value!r}{slip}", remedy, caller())
+    _check_formula(value, what)
+    return value
+
+
+def _check_formula(formula: sp.Basic, what: str) -> None:
+    """Level by level, leaving out definitions, which were checked when they were made."""
+    level = {formula}
+    for _ in range(limits.NESTING):
+        if not level.isdisjoint((sp.nan, sp.zoo, sp.oo, -sp.oo)):
+            raise InputError(f"{what} is not finite: {formula}", "Look for NaN or a division by zero.", caller())
+        level = {part for node in level if not isinstance(node, Named) for part in node.args if not _undefined(part)}
+        if not level:
+            return
+    cause = f"{what} is nested past the limit of {limits.NESTING} levels"
+    raise InputError(cause, "Name its parts with model.define.", caller())
+
+
+def _undefined(piece: sp.Basic) -> bool:
+    """A Piecewise may end with (nan, True), to say that it has no value elsewhere."""
+    return isinstance(piece, sp.Tuple) and piece.args == (sp.nan, sp.true)
 
 
 def as_number(value: object, what: str) -> float:

@@ -113,6 +113,24 @@ class Economics:
     effect_unit: str = ""
 
 
+@dataclass(frozen=True, kw_only=True)
+class Event:
+    """When `trigger` turns true, the states in `assignments` jump to new values. See `Model.event`."""
+
+    name: str
+    trigger: sp.Basic
+    assignments: Mapping[sp.Symbol, sp.Expr]
+    priority: sp.Expr | None
+    at_start: bool
+    persistent: bool
+    values_at_trigger: bool
+    place: str = ""
+
+    @property
+    def formulas(self) -> tuple[sp.Basic, ...]:
+        return self.trigger, *self.assignments.values(), *([] if self.priority is None else [self.priority])
+
+
 @dataclass(frozen=True, eq=False)
 class System:
     """A model. `rhs` and `adjoints` follow the order of `states`; a definition uses only earlier ones."""
@@ -132,6 +150,8 @@ class System:
     strategies: Mapping[str, Mapping[str, float]]
     economics: Economics | None
     papers: tuple[Publication, ...]
+    events: tuple[Event, ...] = ()
+    outputs: Mapping[str, sp.Expr] = field(default_factory=dict)
 
     @cached_property
     def x(self) -> tuple[sp.Symbol, ...]:

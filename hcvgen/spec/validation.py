@@ -17,7 +17,11 @@ _STRUCTURE = (sp.Atom, sp.Add, sp.Mul, sp.Pow, sp.Rel, sp.And, sp.Or, sp.Not, sp
 
 
 def validate(
-    system: System, equation_places: Sequence[str], horizon_place: str, strategy_places: Mapping[str, str]
+    system: System,
+    equation_places: Sequence[str],
+    horizon_place: str,
+    strategy_places: Mapping[str, str],
+    output_places: Mapping[str, str],
 ) -> None:
     constant = set(system.p)
     at_end = {t, *constant, *system.x}
@@ -38,6 +42,13 @@ def validate(
         check(state.initial, constant, f"the initial value of {state.name}", state.place)
         check(rhs, anything, f"the equation of {state.name}", place)
         _number(system, state.initial, f"the initial value of {state.name}", state.place)
+    for event in system.events:
+        for formula in event.formulas:
+            check(formula, anything, f"the event {event.name}", event.place)
+    for name, expr in system.outputs.items():
+        check(expr, anything, f"the output {name}", output_places[name])
+        if name in map(str, (*system.x, *system.u)):
+            raise InputError(f"{name} is already reported", "Give the output another name.", output_places[name])
     for control in system.controls:
         what = f"a bound of {control.name}"
         check(control.lower, constant, what, control.place)

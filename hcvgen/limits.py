@@ -1,0 +1,25 @@
+"""How large an input may be. Each limit is far above ordinary use, and is checked before the work that it bounds."""
+
+from pathlib import Path
+
+from hcvgen.errors import InputError
+
+FILE_BYTES = 50_000_000  # a spec or an SBML file
+NESTING = 100  # levels of one formula, or of XML elements
+TERMS = 50_000  # nodes of one formula, with its function calls written out
+STATES = 2_000
+OUTPUT_TIMES = 10_000_000
+OUTPUT_VALUES = 200_000_000  # output times x states
+EVENTS = 100_000  # firings in one run
+
+
+def read_limited(path: Path) -> bytes:
+    """The contents of a file that a user named."""
+    try:
+        with path.open("rb") as file:
+            content = file.read(FILE_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"cannot read {path} ({error.strerror})", "Check the path and its permissions.") from None
+    if len(content) > FILE_BYTES:
+        raise InputError(f"the file is over the limit of {FILE_BYTES // 10**6} MB", "Is it the right one?", str(path))
+    return content

@@ -1,0 +1,1 @@
+"""Simulation of a model with events: find each one, fire it, and go on."""

@@ -1,0 +1,127 @@
+"""Events and outputs, against closed forms."""
+
+import math
+
+import numpy as np
+import pytest
+import sympy as sp
+from sympy import Eq
+
+import hcvgen
+from hcvgen import InputError, Model, SolverError, t
+
+
+def counting(trigger, rate=lambda x: 0, stiff=False, horizon=10):
+    """The times at which a trigger fires, where dx/dt = rate(x) from x = 1."""
+    model = Model("counting")
+    x, count, fast = model.states(x=1, count=0, fast=1)
+    model.equations(Eq(x.diff(t), rate(x)), Eq(count.diff(t), 0), Eq(fast.diff(t), 1e8 * stiff * (sp.cos(t) - fast)))
+    model.event(trigger(x), {count: count + 1})
+    run = hcvgen.build(model).simulate(horizon=horizon, times=3)
+    assert run.final["count"] == len(run.events)
+    assert run.method == ("Radau" if stiff else "Dormand-Prince")
+    return [event["t"] for event in run.events]
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+def test_a_state_trigger_is_located_accurately(stiff):
+    assert counting(lambda x: x < 0.01, lambda x: -x, stiff) == pytest.approx([math.log(100)], rel=1e-8)
+
+
+@pytest.mark.parametrize("stiff", [False, True])
+def test_a_trigger_that_holds_only_between_two_steps(stiff):
+    times = counting(lambda x: x > 2 - 1e-6, lambda x: sp.cos(t), stiff)
+    assert times == pytest.approx(math.asin(1 - 1e-6) + np.array([0, 2 * math.pi]), abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("trigger", "times"),
+    [
+        (t >= 0, [0]),
+        (t >= 10, [10]),
+        (t > 10, []),
+        (Eq(t, sp.pi), [math.pi]),
+        ((t > 3.3) & (t < 3.3000001), [3.3]),
+        (sp.Mod(t, 3.1) < 1e-6, [0, 3.1, 6.2, 9.3]),
+        (Eq(sp.Mod(t, 3.1), 0), [0, 3.1, 6.2, 9.3]),
+        (Eq(sp.Mod(t, 3.1), 1), [1, 4.1, 7.2]),
+        (Eq(sp.floor(t), 4), [4]),
+        (sp.Ne(t, 2.2), [0, 2.2]),
+        (sp.true, [0]),
+        (sp.false, []),
+    ],
+    ids=str,
+)
+def test_time_triggers(trigger, times):
+    assert counting(lambda x: trigger) == pytest.approx(times, abs=1e-11)
+
+
+def test_a_fast_oscillation_fires_every_time():
+    assert len(counting(lambda x: x > 1.5, lambda x: 400 * sp.cos(400 * t), horizon=2 * math.pi)) == 400
+
+
+def dosing():
+    model = Model("dosing")
+    dose, k = model.parameters(dose=2, k=0.5)
+    x, due = model.states(x=0, due=1)
+    u = model.control("u")
+    model.equations(Eq(x.diff(t), -(k + u) * x), Eq(due.diff(t), 0))
+    model.event(t >= due, {x: x + dose, due: due + 1}, name="dose")
+    model.output("double", 2 * x + u)
+    model.infection(infected=[x], new={x: 0})
+    model.minimize(x, terminal=due)
+    model.horizon(4)
+    return model
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_repeated_doses(seed):
+    dose, k, u = np.random.default_rng(seed).uniform(0.1, 1, 3)
+    run = hcvgen.build(dosing()).simulate({"dose": dose, "k": k}, controls={"u": u}, times=9)
+    exact = sum(dose * np.exp((k + u) * (at - run.t)) * (run.t >= at) for at in (1, 2, 3, 4))
+    np.testing.assert_allclose(run.states["x"], exact, rtol=1e-8)
+    np.testing.assert_allclose(run.states["double"], 2 * exact + u, rtol=1e-8)
+    assert run.objective == pytest.approx((4 * dose - exact[-1]) / (k + u) + 5, rel=1e-8)
+
+
+def test_batches_follow_events():
+    doses = np.array([1.0, 2.0, 3.0])
+    runs = hcvgen.build(dosing()).simulate_many({"dose": doses}, horizon=3.5, times=3)
+    left = sum(math.exp(-0.5 * (3.5 - at)) for at in (1, 2, 3))
+    np.testing.assert_allclose(runs.final["x"], doses * left, rtol=1e-8)
+    np.testing.assert_allclose(runs.peak["x"], doses * left * math.exp(0.25), rtol=1e-6)
+    np.testing.assert_allclose(runs.cumulative["x"], doses * (3 - left) / 0.5, rtol=1e-6)
+
+
+def test_what_cannot_follow_events_says_so():
+    module = hcvgen.build(dosing())
+    batches = (lambda: module.optimize_many({"k": [1]}), lambda: module.r0_many({"k": [1]}))
+    for attempt in (module.optimize, module.r0, *batches, lambda: hcvgen.Derivation(dosing())):
+        with pytest.raises(InputError, match="has the event dose"):
+            attempt()
+
+
+def single(rate, trigger, value):
+    model = Model("single")
+    x = model.state("x", 1)
+    model.equations(Eq(x.diff(t), rate(x)))
+    model.event(trigger(x), {x: value(x)}, name="reset")
+    return hcvgen.build(model).simulate(horizon=5)
+
+
+def test_an_event_forestalls_a_blow_up():
+    run = single(lambda x: x**2, lambda x: x > 1000, lambda x: 1)
+    assert [event["t"] for event in run.events] == pytest.approx(0.999 * np.arange(1, 6), rel=1e-8)
+
+
+@pytest.mark.parametrize(
+    ("rate", "trigger", "value", "words"),
+    [
+        (lambda x: -1, lambda x: x < 0, lambda x: 0, "reset fires without end at t = 1"),
+        (lambda x: 1, lambda x: t > 1, lambda x: sp.log(-x), "reset sets x to nan at t = 1"),
+        (lambda x: x**2, lambda x: t > 2, lambda x: 0, "x blows up"),
+    ],
+)
+def test_failures_name_the_culprit(rate, trigger, value, words):
+    with pytest.raises(SolverError, match=words):
+        single(rate, trigger, value)
