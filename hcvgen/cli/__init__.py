@@ -12,7 +12,7 @@ from hcvgen.errors import HcvgenError
 from hcvgen.formats.json import print_json
 
 # Each is a module of this package with a function of the same name.
-COMMANDS = ("derive", "audit", "generate", "simulate", "optimize", "compare", "sample")
+COMMANDS = ("derive", "audit", "generate", "simulate", "optimize", "compare", "sample", "import_", "export")
 
 
 def _version(wanted: bool) -> None:

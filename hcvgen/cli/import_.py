@@ -1,0 +1,25 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hcvgen.cli import options, translating
+
+
+def import_(
+    file: Annotated[Path, typer.Argument(metavar="FILE.xml", help="An SBML file, of any level.")],
+    out: Annotated[
+        Path | None, typer.Option(metavar="SPEC.py", help="Write the spec here, rather than print it.")
+    ] = None,
+    horizon: Annotated[float | None, typer.Option(metavar="T", help="The final time, which SBML lacks.")] = None,
+    json: options.Json = False,
+) -> None:
+    """Turn an SBML file into a spec that can be edited."""
+    from hcvgen.formats.sbml import import_sbml
+
+    translating.check_target(out, file)
+    imported = import_sbml(file, horizon)
+    system = imported.system
+    parts = {"state": system.states, "parameter": system.parameters, "event": system.events, "output": system.outputs}
+    counts = ", ".join(f"{len(part)} {name}{'s' * (len(part) > 1)}" for name, part in parts.items() if part)
+    translating.deliver(imported.source, imported.notes, f"{system.name}, with {counts}", out, json)

@@ -1,0 +1,111 @@
+"""A model as SBML Level 3 Version 2: each state is a species, in amounts, with a rate rule."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+import libsbml
+import sympy as sp
+
+from hcvgen.formats.sbml.annotation import annotation
+from hcvgen.formats.sbml.formulas import Formulas
+from hcvgen.formats.sbml.units import set_time_unit
+from hcvgen.spec.loading import load
+from hcvgen.spec.model import Model
+from hcvgen.spec.system import Event, System
+
+
+@dataclass(frozen=True)
+class Exported:
+    """The XML, and what the user should know about it."""
+
+    text: str
+    notes: tuple[str, ...]
+
+
+def export_sbml(spec: str | os.PathLike[str] | Model | System) -> Exported:
+    """Translate a spec file, a bundled spec or a model."""
+    system = load(spec)
+    document = libsbml.SBMLDocument(3, 2)
+    writer = _Writer(system, document.createModel())
+    writer.write()
+    notes = [f"{symbol} has the id {id_}." for symbol, id_ in writer.math.ids.items() if symbol.name != id_]
+    if system.controls:
+        notes.append(f"The controls are constant parameters there: {', '.join(map(str, system.u))}.")
+    if system.papers:
+        notes.append("The papers' claims are not exported.")
+    return Exported(libsbml.writeSBMLToString(document), tuple(notes))
+
+
+class _Writer:
+    def __init__(self, system: System, model: Any) -> None:
+        self.system, self.model, self.math = system, model, Formulas(system)
+        # An output that is just a named quantity makes that a species; any other is a species of its own.
+        self.reported = {expr for name, expr in system.outputs.items() if expr.is_Symbol and expr.name == name}
+        self.outputs = {self.math.new_id(n): e for n, e in system.outputs.items() if not e.is_Symbol or e.name != n}
+        self.compartment = self.math.new_id("population")
+
+    def write(self) -> None:
+        system, model, ids = self.system, self.model, self.math.ids
+        model.setId(self.math.new_id(system.name))
+        model.setName(_text(system.name))
+        set_time_unit(model, system.time_unit)
+        compartment = model.createCompartment()
+        compartment.setId(self.compartment)
+        compartment.setSize(1.0)
+        compartment.setConstant(True)
+        for state, rhs in zip(system.states, system.rhs, strict=True):
+            value = float(system.expand(state.initial).xreplace(system.values))
+            self._variable(ids[state.symbol], state.doc, value, species=True, constant=False)
+            self._rule(model.createRateRule(), ids[state.symbol], rhs)
+            if not state.initial.is_number:
+                assignment = model.createInitialAssignment()
+                assignment.setSymbol(ids[state.symbol])
+                assignment.setMath(self.math(state.initial))
+        for q, value in [*((p, p.value) for p in system.parameters), *((u, u.level) for u in system.controls)]:
+            self._variable(ids[q.symbol], q.doc, value, species=q.symbol in self.reported, constant=True)
+        for d in system.definitions:
+            if system.inputs(d.symbol).isdisjoint(system.adjoints):  # the others serve claims
+                self._variable(ids[d.symbol], d.doc, None, species=d.symbol in self.reported, constant=False)
+                self._rule(model.createAssignmentRule(), ids[d.symbol], d.expr)
+        for id_, expr in self.outputs.items():
+            self._variable(id_, "", None, species=True, constant=False)
+            self._rule(model.createAssignmentRule(), id_, expr)
+        for event in system.events:
+            self._event(event)
+        model.setAnnotation(annotation(system, self.math, self.compartment))
+
+    def _variable(self, id_: str, doc: str, value: float | None, species: bool, constant: bool) -> None:
+        element = self.model.createSpecies() if species else self.model.createParameter()
+        element.setId(id_)
+        element.setConstant(constant)
+        if doc:
+            element.setName(_text(doc))
+        if species:
+            element.setCompartment(self.compartment)
+            element.setHasOnlySubstanceUnits(True)
+            element.setBoundaryCondition(constant)
+        if value is not None:
+            (element.setInitialAmount if species else element.setValue)(value)
+
+    def _rule(self, rule: Any, id_: str, expr: sp.Expr) -> None:
+        rule.setVariable(id_)
+        rule.setMath(self.math(expr))
+
+    def _event(self, event: Event) -> None:
+        element = self.model.createEvent()
+        element.setId(self.math.new_id(event.name))
+        element.setUseValuesFromTriggerTime(event.values_at_trigger)
+        trigger = element.createTrigger()
+        trigger.setMath(self.math(event.trigger))
+        trigger.setInitialValue(not event.at_start)
+        trigger.setPersistent(event.persistent)
+        if event.priority is not None:
+            element.createPriority().setMath(self.math(event.priority))
+        for state, value in event.assignments.items():
+            self._rule(element.createEventAssignment(), self.math.ids[state], value)
+
+
+def _text(text: str) -> str:
+    """XML cannot hold control characters."""
+    return "".join(c if c.isprintable() else " " for c in text)
