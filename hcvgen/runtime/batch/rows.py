@@ -92,7 +92,7 @@ def numbers_of(model: Description, kernels: Mapping[str, Any], rows: Rows, horiz
         checks.append(np.isfinite(horizon) & (horizon > 0))
     sound = np.ones(rows.count, dtype=bool)
     for check in checks:
-        if not check.all():
+        if not (check.all() if check.ndim else check):
             sound &= check
     return Numbers(parameters, initial, levels, list(lower), list(upper), horizon, sound)
 
@@ -103,10 +103,3 @@ def table(entries: Any, count: int) -> Array:
     for line, entry in zip(lines, entries, strict=True):
         line[:] = entry
     return lines
-
-
-def packed(entries: list[Any], count: int) -> tuple[Array, NDArray[np.intp], Array]:
-    """Numbers and arrays, for compiled code: the numbers, the places of the arrays, and a table of those."""
-    places = [place for place, entry in enumerate(entries) if getattr(entry, "ndim", 0)]
-    shared = np.array([0.0 if getattr(entry, "ndim", 0) else entry for entry in entries])
-    return shared, np.array(places, dtype=np.intp), table([entries[place] for place in places], count)

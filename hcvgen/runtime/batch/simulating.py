@@ -9,11 +9,12 @@ import numpy as np
 
 from hcvgen.errors import InputError, SolverError, suggest
 from hcvgen.runtime.batch import stepping, wide
+from hcvgen.runtime.batch.columns import columns_of
 from hcvgen.runtime.batch.driver import Execution, drive
 from hcvgen.runtime.batch.jobs import Chunk, Runner, Timing, blank, one_by_one, timing_of
 from hcvgen.runtime.batch.profile import profile
 from hcvgen.runtime.batch.results import Simulations, named
-from hcvgen.runtime.batch.rows import Flags, Rows, numbers_of, packed
+from hcvgen.runtime.batch.rows import Flags, Rows, numbers_of
 from hcvgen.runtime.batch.switches import breakpoints_of
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.description import Description
@@ -59,7 +60,7 @@ class Simulating:
     timing: Timing
     rtol: float
     summaries: tuple[str, ...]
-    chunk_rows = (64, 16384)
+    chunk_rows = (64, 65536)
 
     def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:
         n = len(model.states)
@@ -81,22 +82,21 @@ class Simulating:
     def _on_lanes(self, runner: Runner, rows: Rows, tables: dict[str, Array], stop: Flags) -> Flags:
         """Fill in the rows that lanes can serve, and say which they were."""
         model, kernels = runner.model, runner.kernels
-        numbers = numbers_of(model, kernels, rows, self.timing.horizon)
-        switches = None if model.jumps else breakpoints_of(kernels, numbers)
-        if switches is None:
+        if model.jumps:
             return np.zeros(rows.count, dtype=bool)
+        numbers = numbers_of(model, kernels, rows, self.timing.horizon)
+        switches, fit = breakpoints_of(kernels, numbers)
         smallest = reduce(np.minimum, [np.where(x == 0, np.inf, abs(x)) for x in numbers.initial])
         atol = _FLOOR * np.where(smallest < np.inf, smallest, 1.0)
-        values = packed([*numbers.initial, *numbers.levels, *numbers.parameters, atol], rows.count)
-        work = stepping.Work(*values, *self._knots(numbers.horizon, switches))
+        columns = columns_of([*numbers.initial, *numbers.levels, *numbers.parameters, atol])
+        work = stepping.Work(columns, *self._knots(numbers.horizon, switches))
         unwanted = {name: np.empty((0,) * (3 if name == "states" else 2)) for name in stepping.Out._fields}
         out = stepping.Out(*(tables.get(name, nothing) for name, nothing in unwanted.items()))
-        smooth = all(
-            _KINKS.isdisjoint(kernels[name].__code__.co_names) for name in ("rhs", "integrands") if name in kernels
-        )
-        (n, m, _), address, left = model.sizes, wide.stages(model, kernels).address, numbers.sound.copy()
-        stepping.integrate(address, m, n + len(model.integrals), work, self.rtol, smooth, out, left, stop)
-        served = numbers.sound & ~left
+        used = ("rhs", "integrands") if len(out.integrals) else ("rhs",)
+        smooth = all(_KINKS.isdisjoint(kernels[name].__code__.co_names) for name in used)
+        stages, left = wide.stages(model, kernels, len(out.integrals) > 0), fit.copy()
+        stepping.integrate(stages.address, len(model.controls), work, self.rtol, smooth, out, left, stop)
+        served = fit & ~left
         if "objective" in tables:
             terminal = kernels["terminal_cost"](np.asarray(numbers.horizon), out.final, numbers.parameters)
             served &= np.isfinite(np.add(out.integrals[0], terminal, out=tables["objective"][0]))

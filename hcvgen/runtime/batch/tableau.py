@@ -69,7 +69,6 @@ _BENDS = _table(
 
 SOLUTION = WEIGHTS[STEP].copy()
 AREA = SOLUTION @ WEIGHTS  # the integral of x over a step is h*(x + h*AREA.k)
-FIRST_USED = np.array([1 + np.argmax(line[1:] != 0) for line in WEIGHTS])  # after stage 0, which all of them use
 
 
 def _interpolant() -> Array:

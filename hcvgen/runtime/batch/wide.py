@@ -10,13 +10,15 @@ from numba import types
 from hcvgen.runtime import passes
 from hcvgen.runtime.batch import arithmetic
 from hcvgen.runtime.batch.lanes import REAL, Lanes
-from hcvgen.runtime.batch.tableau import FIRST_USED, NODES, WEIGHTS
+from hcvgen.runtime.batch.sums import stage_states
+from hcvgen.runtime.batch.tableau import NODES
 from hcvgen.runtime.description import Description
-from hcvgen.runtime.intrinsics import add_scaled, load, scaled, store
+from hcvgen.runtime.intrinsics import load, store
 from hcvgen.runtime.kernels import kernel
 from hcvgen.runtime.machine_code import source_digest
 
 _TABLE = types.CPointer(REAL)
+_stages: dict[Any, passes.Pass] = {}
 
 
 @cache
@@ -34,29 +36,19 @@ def _no_integrands(t: Lanes, states: Any, controls: Any, parameters: Any) -> tup
     return ()
 
 
-_stages: dict[Any, passes.Pass] = {}
-
-
-def stages(model: Description, kernels: Mapping[str, Any]) -> passes.Pass:
-    """Some stages of a Runge-Kutta step. Each fills a row of `slopes`: the right-hand side, then the integrands."""
-    rhs, integrands = kernels["rhs"], kernels.get("integrands", _no_integrands)
+def stages(model: Description, kernels: Mapping[str, Any], integrals: bool) -> passes.Pass:
+    """Some stages of a Runge-Kutta step. Each fills a row of `slopes`: the right-hand side, then any integrands."""
+    rhs, integrands = kernels["rhs"], kernels["integrands"] if integrals else _no_integrands
     n, m, size = model.sizes
-    width = n + len(model.integrals)
+    width = n + integrals * len(model.integrals)
 
     def stages(stage: int, end: int, t: Lanes, h: Lanes, states: Any, controls: Any, values: Any, slopes: Any) -> Lanes:
         u, p = load(controls, 0, m), load(values, 0, size)
         while stage < end:
-            x = load(states, 0, n)
-            if stage:
-                rise, j = scaled(WEIGHTS[stage, 0], load(slopes, 0, width)[:n]), FIRST_USED[stage]
-                while j < stage:
-                    rise = add_scaled(rise, WEIGHTS[stage, j], load(slopes, j, width)[:n])
-                    j += 1
-                x = add_scaled(x, h, rise)
-            now = t + NODES[stage] * h
+            now, x = t + NODES[stage] * h, stage_states(stage, states, h, slopes, n, width)
             store(slopes, stage, rhs(now, x, u, p) + integrands(now, x, u, p))
             stage += 1
         return h
 
     arguments = (types.intp, types.intp, REAL, REAL, *[_TABLE] * 4)
-    return _stages.setdefault(rhs, passes.Pass(model, stages, arguments))
+    return _stages.setdefault((rhs, integrands), passes.Pass(model, stages, arguments))
