@@ -148,12 +148,12 @@ def _headless(sheet: Sheet, known: Collection[str] | None) -> Table | None:
                 turned = tuple(Row(values.line, (row.cells[column], values.cell(column))) for column in filled)
                 upright = Sheet(sheet.place, turned, sheet.separator, sheet.legacy)
                 return Table(upright, Row(0, ("", "")), {"name": 0, "value": 1})
-        if named[0] and len(row.cells) > filled[0] + 1:
-            if sheet.separator != "," and any(readings(r.cell(filled[0] + 2)) for r in sheet.rows[index:]):
-                return None
-            return Table(sheet, Row(row.line - 1, ("", "")), {"name": filled[0], "value": filled[0] + 1})
-        if len(filled) == 2 and str(row.cells[filled[0]]).isidentifier() and readings(row.cells[filled[1]]):
-            return Table(sheet, Row(row.line - 1, ("", "")), {"name": filled[0], "value": filled[1]})
+        name, value = row.cell(filled[0]), filled[0] + 1
+        if (named[0] and len(row.cells) > value) or (str(name).isidentifier() and readings(row.cell(value))):
+            for crowded in (r for r in sheet.rows[index:] if readings(r.cell(value + 1))):
+                cause = "the row has more than one number, and there is no header with the columns name and value"
+                raise InputError(cause, "Add one, and put quotes round a number that holds a comma.", sheet.at(crowded))
+            return Table(sheet, Row(row.line - 1, ("", "")), {"name": filled[0], "value": value})
     return None
 
 
@@ -250,7 +250,7 @@ def _uncertainty(table: Table, row: Row, name: str) -> Uncertainty:
     if "mode" in given and span:
         text, given, span = text or "triangular", {**given, "low": span[0], "high": span[1]}, None
     if given:
-        text += f"({', '.join(f'{key}={number!r}' for key, number in given.items())})"
+        text += f"({', '.join(f'{key}={number!r}' for key, number in sorted(given.items()))})"
     unread = [column for column in table.numbers(row) if column not in table.columns.values()]
     if unread and not span and "(" not in text:
         cause = f"cannot tell what the column {table.header.cell(unread[0])!r} says about {name}"

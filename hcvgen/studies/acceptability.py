@@ -8,12 +8,13 @@ import numpy as np
 from hcvgen.builder import build
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.studies.comparison import Measures
+from hcvgen.studies.contest import Contest
 from hcvgen.studies.frontier import Rank, preferred, rank
 from hcvgen.studies.outputs import Failure, Workers, failures
 from hcvgen.studies.records import BULK
-from hcvgen.studies.strategies import Contest
 
 _POINTS = 101
+_NOISE = 1e-10  # relative, in the totals of a simulation
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -60,7 +61,7 @@ def contested(
     if not effects or not np.isfinite(sum(effects.values())).any():
         return None, failed
     sizes = (max(float(np.nanmean(np.abs(column))) for column in part.values()) for part in (costs, benefits))
-    cost_noise, effect_noise = (contest.noise(tol) * size for size in sizes)
+    cost_noise, effect_noise = ((10 * tol if contest.by == "controls" else _NOISE) * size for size in sizes)
     return decision(costs, effects, contest.threshold, contest.measures, (cost_noise, effect_noise)), failed
 
 

@@ -140,7 +140,8 @@ def compare(
     threshold = None if threshold is None else finite(threshold, "the threshold")
     if not is_table(source):
         from hcvgen.spec.loading import load
-        from hcvgen.studies.strategies import compared, contest
+        from hcvgen.studies.contest import contest
+        from hcvgen.studies.strategies import compared
 
         system = load(source).with_values({}, horizon)  # type: ignore[arg-type]
         entered = contest(system, parameters or {}, by, only, effect, into, baseline, threshold)

@@ -17,11 +17,11 @@ from hcvgen.spec.model import Model
 from hcvgen.spec.system import System
 from hcvgen.studies import variation
 from hcvgen.studies.acceptability import contested
+from hcvgen.studies.contest import contest, listed
 from hcvgen.studies.outputs import Failure, Measurer, Workers, chosen_outputs, failures
 from hcvgen.studies.records import Progress
 from hcvgen.studies.samples import Bands, Output, Sample
 from hcvgen.studies.statistics import Estimate, PartialRanks, band, sobol_indices
-from hcvgen.studies.strategies import contest, listed
 
 MOST_SAMPLES = 2**23
 MOST_VALUES = 200_000_000  # draws times inputs
