@@ -40,7 +40,7 @@ def record(model, coupled):
     paper.rate(L, -(psi + rho + theta + mu) * L, at="(5)", garbled=True, note="(5) solves this; it has = for >=.")
     paper.rate(N, pi - (S + L + A + C + H + R) * mu - alpha * C, at="(8)")
     paper.rate_bound(N, at_most=pi - mu * N, at="(9)")
-    paper.region(N <= pi / mu, at="(6), (11)")  # noqa: SIM300
+    paper.region(N <= pi / mu, at="(6), (11)")
     paper.dfe({S: pi / mu, L: 0, H: 0, A: 0, C: 0, R: 0}, at="(13)")
 
     # The text orders the infected states L, H, A, C; the matrices are in this order.

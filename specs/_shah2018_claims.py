@@ -77,6 +77,12 @@ def record(model, convex):
     paper.characteristic([1, a1, None, None], block, point="endemic", at="4.2, a1")
     paper.characteristic([1, None, lam / N * a2, None], block, point="endemic", at="4.2, a2")
     paper.characteristic([1, None, None, a3 / N], block, point="endemic", at="4.2, a3")
+    second_forms = [
+        (A1 + A2 - p) / N + (lam + mu + nu) * N,
+        lam / N * (R0 - 1) + (A1 + A2) * N + (mu + nu) * (A1 + A2 - p),
+        S * beta * (mu + nu) / (N * (lam + mu + nu)),
+    ]
+    paper.characteristic([1, *second_forms], block, point="endemic", at="4.2, second forms")
     paper.stability("endemic", when=R0 < 1, at="4.2")
 
     paper.convexity("convex", at="5", note="Implied by taking a stationary point for the minimum.")

@@ -41,7 +41,7 @@ def record(model, mass_action):
     paper.holds(base.minimum(S - floor) >= 0, at="Theorem 3.1, bound on S")
     paper.rate(N, Lambda - mu * N - (d1 * A + d2 * C), at="(7)")
     paper.rate_bound(N, at_most=Lambda - mu * N, at="(8)", assuming={d1: 0, d2: 0})
-    paper.region(N <= Lambda / mu, at="Theorem 3.2")  # noqa: SIM300
+    paper.region(N <= Lambda / mu, at="Theorem 3.2")
     for state, row in {
         P: [-(gamma + mu), 0, 0, 0, 0],
         S: [gamma, -(lam + mu), 0, 0, delta],
@@ -69,6 +69,8 @@ def record(model, mass_action):
     paper.endemic({C: b * A}, at="(21)")
     acute = (mu * S - alpha * Lambda - gamma * P) / (delta * a - (eps1 + eps2 * b) * S)
     paper.endemic({A: acute}, at="(22)")
+    ratio = ((1 - rho) * (rho + theta + d1 + mu) + rho * phi) / (rho * k2)
+    paper.endemic({C: ratio * acute}, at="after (22)", garbled=True)
     paper.endemic({R: (rho * theta * k2 + recovered) / (rho * (mu + delta) * k2) * acute}, at="after (22)")
     paper.r0(S0 * (rho * eps1 / k1 + eps2 * (1 - rho) / k2 + eps2 * rho * phi / (k1 * k2)), at="(23)")
     if not mass_action:  # this form has put N = Lambda/mu into beta/N
@@ -97,6 +99,9 @@ def record(model, mass_action):
     paper.stability("dfe", verdict="globally stable", at="3.7, conclusion")
     paper.endemic_count(1, when=R0 > 1, at="Lemma 3.2")
     paper.endemic_count(0, when=R0 <= 1, at="Lemma 3.2")
+    paper.inequality(C < ((1 - rho) * lam * S + phi * A) / k2, when=rates[C] > 0, at="(27)")
+    paper.inequality(A < rho * lam * S / k1, when=rates[A] > 0, at="(28)")
+    paper.inequality(eps1 * A < rho * eps1 / k1, when=rates[A] > 0, at="(31)", garbled=True)
 
     Ps, Ss, As, Cs, Rs = stars = [paper.star(state) for state in states]
     terms = [x - star - star * log(x / star) for x, star in zip(states, stars, strict=True)]

@@ -35,11 +35,11 @@ class Algebra:
 
     @cached_property
     def generic(self) -> Valuation:
-        return Valuation(self.bindings, self.domain.generic(0))
+        return Valuation(self.bindings, self.domain.generic)
 
     @cached_property
     def _probes(self) -> list[Valuation]:
-        return [Valuation(self.bindings, point) for point in self.domain.probes(120)]
+        return [Valuation(self.bindings, point) for point in self.domain.probes]
 
     def branches(self, *exprs: sp.Expr) -> bool:
         inner = (self.bindings[symbol] for symbol in reached(exprs, self.bindings) if symbol in self.bindings)
@@ -64,13 +64,14 @@ class Algebra:
     def seem_equal(self, left: sp.Expr, right: sp.Expr) -> bool:
         """A quick test, which proves nothing."""
         try:
-            return left == right or not gap(left, right, self.generic)
+            first, second = self.generic(left), self.generic(right)
+            return abs(first - second) <= 1e-25 * (abs(first) + abs(second)) + 1e-32
         except Undefined:
             return False
 
     def identical(self, left: sp.Expr, right: sp.Expr) -> bool:
         """Whether the identity is proved, for all the values that the domain allows."""
-        return left == right or attempt(lambda: self._identical(left, right))
+        return left == right or attempt(lambda: self._identical(left, right), 3 * SECONDS)
 
     def _identical(self, left: sp.Expr, right: sp.Expr) -> bool:
         if self._rationally(left, right):
@@ -85,11 +86,12 @@ class Algebra:
             lambda node: node.func(sp.factor(node.args[0]), *node.args[1:]),
         )
         split = sp.expand(split, mul=False, multinomial=False)
-        return Algebra(self.domain, {})._rationally(split, sp.S.Zero) or sp.simplify(split) == 0
+        return Algebra(self.domain, {})._rationally(split, sp.S.Zero) or attempt(lambda: sp.simplify(split) == 0)
 
     def _rationally(self, left: sp.Expr, right: sp.Expr) -> bool:
         difference = sp.Add(left, sp.Mul(-1, right, evaluate=False), evaluate=False)
         quotients = Quotients([difference], self.bindings, self._alike)
+        quotients(right)  # first, since the derived side has its denominators in factors
         return quotients.vanishes(quotients(difference).top)
 
     def _alike(self, first: sp.Expr, second: sp.Expr) -> bool:

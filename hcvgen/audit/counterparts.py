@@ -12,6 +12,8 @@ from hcvgen.derive import calculus
 from hcvgen.derive.algebra import gathered, size, terms, total
 from hcvgen.derive.generations import compact_r0, inverse_times
 from hcvgen.derive.limits import OutOfTime, within
+from hcvgen.derive.linearisation import barely_infected
+from hcvgen.derive.numeric import holds, with_steps
 from hcvgen.derive.polynomials import TooLarge
 from hcvgen.spec.claims import Claim
 from hcvgen.spec.symbols import t
@@ -111,6 +113,12 @@ def at_point(reading: Reading, matrix: sp.MatrixBase) -> sp.Matrix:
         return algebra.seem_equal(expr, sp.S.Zero) and algebra.identical(expr, sp.S.Zero)
 
     zeros = {symbol: sp.S.Zero for symbol in matrix.free_symbols if symbol in algebra.bindings and vanishes(symbol)}
+
+    ties = [tie for tie in matrix.atoms(sp.Rel) if reading.claim.point == "dfe" and vanishes(tie.lhs - tie.rhs)]
+    if ties:  # a switch at exactly no infection is read from the side of a little infection
+        found = reading.reproduction
+        near = {**found.known, **barely_infected(found.disease_free, found.infected)}
+        zeros |= {tie: sp.S(holds(tie, with_steps(near, reading.system.steps))) for tie in ties}
 
     def tidied(entry: sp.Expr) -> sp.Expr:
         entry = entry.xreplace(zeros)

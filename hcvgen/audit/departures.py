@@ -9,10 +9,15 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
+from hcvgen.audit.algebra import attempt
+from hcvgen.audit.counterparts import jacobian_block
+from hcvgen.audit.outcomes import Absent, Unknown
 from hcvgen.audit.readings import CONTROLLED, Change, Reading
 from hcvgen.audit.valuation import reached, unbound
 from hcvgen.derive.calculus import needed, varying
+from hcvgen.derive.flows import origins
 from hcvgen.derive.wording import listed
+from hcvgen.errors import HcvgenError
 from hcvgen.spec.claims import Claim
 from hcvgen.spec.system import System
 
@@ -57,13 +62,8 @@ class History:
 def departures(reading: Reading, history: History) -> list[tuple[Change, ...]]:
     """Combinations to try, the fair ones first and then the fewest changes first."""
     meanings = [Change(other.name, True, meaning=other.meaning) for other in reading.paper.alternatives]
-    groups = (
-        meanings,
-        _mended(reading, history),
-        _inherited(reading, history),
-        _omitted(reading, history),
-        _held(reading),
-    )
+    earlier = (_mended(reading, history), _inherited(reading, history), _omitted(reading, history))
+    groups = (meanings, *earlier, _held(reading), _conventions(reading))
     combinations = (tuple(filter(None, choice)) for choice in itertools.product(*((None, *group) for group in groups)))
     return sorted(filter(None, combinations), key=_rank)
 
@@ -108,9 +108,40 @@ def _held(reading: Reading) -> Iterator[Change]:
             yield Change(f"it treats {symbol} as a constant, but {symbol} depends on the states", False, held=(symbol,))
 
 
+def _conventions(reading: Reading) -> Iterator[Change]:
+    """Other ways to define R0 that have the same threshold."""
+    claim, system = reading.claim, reading.spec.system
+    if claim.kind not in ("F", "V", *_GENERATIONS, "sensitivity"):
+        return
+    try:
+        found, split = reading.reproduction, _own_split(reading)
+    except (Absent, Unknown, HcvgenError):
+        return
+    if split and claim.kind != "sensitivity":
+        yield Change("the paper's own split into F and V, which is also valid", True, taken=split)
+    if claim.kind in ("r0", "sensitivity"):
+        roots = found.formula.atoms(sp.Pow) if found.formula is not None else ()
+        if any(power.exp == sp.S.Half for power in roots):
+            yield Change("R0 taken over two generations, as the square of the spectral radius", True, power=sp.S(2))
+        elif any(x not in found.new and not sources for x, sources in origins(system).items() if x in found.infected):
+            yield Change("shedding counted as a generation, which gives the square root", True, power=sp.S.Half)
+
+
+def _own_split(reading: Reading) -> tuple[Claim, ...]:
+    """The printed F and V, if F has no negative entry and F - V is the Jacobian of the infected states."""
+    F, V = (next((claim for claim in reading.paper.claims if claim.kind == kind), None) for kind in "FV")
+    if F is None or V is None or F.subject != V.subject:
+        return ()
+    there = Reading(reading.spec, reading.paper, F)
+    algebra, block = there.algebra("dfe"), jacobian_block(there, F.subject, F.subject)
+    sides = [(gain - loss, entry) for gain, loss, entry in zip(F.printed, V.printed, block, strict=True)]
+    same = all(algebra.seem_equal(*pair) for pair in sides) and all(algebra.identical(*pair) for pair in sides)
+    return (F, V) if same and attempt(lambda: all(algebra.sign(gain) in (0, 1) for gain in F.printed)) else ()
+
+
 def _omitted(reading: Reading, history: History) -> Iterator[Change]:
     """A parameter that the paper has already left out, in a claim that bears the blame for it."""
-    if reading.claim.kind in ANALYSES and not reading.claim.is_numeric:
+    if reading.claim.kind in ANALYSES and reading.claim.point == "dfe":
         for parameter, source in history.omitted.items():
             if parameter in absent(reading):
                 yield Change(f"{parameter} = 0", True, bindings={parameter: sp.S.Zero}, sources=(source,))
@@ -120,7 +151,8 @@ def absent(reading: Reading) -> list[sp.Symbol]:
     """The parameters that the printed formula does not have."""
     system = reading.spec.system
     present = reached([reading.claim.printed], {**dict(system.steps), **reading.paper.abbreviations})
-    return [p for p in system.p if p not in present]
+    used = system.inputs(sp.Tuple(*system.rhs))
+    return [p for p in system.p if p not in present and (p in used or reading.claim.kind in CONTROLLED)]
 
 
 def _mended(reading: Reading, history: History) -> Iterator[Change]:

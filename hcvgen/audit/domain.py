@@ -6,7 +6,7 @@ States are positive and controls lie within their bounds. A parameter keeps the 
 
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cache, cached_property
 
 import sympy as sp
 
@@ -15,6 +15,8 @@ from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
 Point = Callable[[sp.Symbol], float]
+
+PROBES = 120
 
 
 def short(value: float, digits: int = 2) -> float:
@@ -62,10 +64,11 @@ class Domain:
 
         return value
 
-    def generic(self, seed: int) -> Point:
+    @cached_property
+    def generic(self) -> Point:
         """A point at which no two different formulas agree by chance."""
-        rough = self.point(seed)
-        return lambda symbol: rough(symbol) * (1 - random.Random(f"{symbol.name} {seed}").random() / 100)
+        rough = self.point(0)
+        return cache(lambda symbol: rough(symbol) * (1 - random.Random(symbol.name).random() / 100))
 
     def _draw(self, symbol: sp.Symbol, rng: random.Random, spread: float, value: Point) -> float:
         if control := self._controls.get(symbol):
@@ -80,12 +83,12 @@ class Domain:
         sign = rng.choice((-1, 1)) if spread and symbol in self.system.adjoints else 1
         return short(sign * rng.uniform(1.1, 9.9) * 10 ** rng.uniform(-spread, spread))
 
-    def probes(self, count: int) -> Iterator[Point]:
+    @cached_property
+    def probes(self) -> list[Point]:
         """Points at which to compare formulas. The first is the spec's own, as the most telling counterexample."""
-        yield self.point(0, {**self.stated, **{x: value for x, value in self.initial.items() if value}})
-        yield self.point(1)
-        for seed in range(2, count):
-            yield self.point(seed, self.stated if seed % 3 == 0 else None, spread=seed % 4)
+        own = self.point(0, {**self.stated, **{x: value for x, value in self.initial.items() if value}})
+        others = (self.point(seed, self.stated if seed % 3 == 0 else None, seed % 4) for seed in range(2, PROBES))
+        return [own, self.point(1), *others]
 
     def parameter_sets(self, relevant: Iterable[sp.Symbol], count: int) -> Iterator[dict[sp.Symbol, float]]:
         """Admissible values: the spec's, then those that differ in one relevant parameter, then in all."""

@@ -10,7 +10,7 @@ from hcvgen.audit.outcomes import Entry, Outcome
 from hcvgen.audit.readings import Reading
 from hcvgen.audit.slips import Slip, single_slip, term_by_term
 from hcvgen.audit.valuation import reached
-from hcvgen.derive.algebra import gathered, size
+from hcvgen.derive.algebra import factored, gathered, size
 from hcvgen.derive.tidy import by_flow
 from hcvgen.derive.wording import plain
 
@@ -113,7 +113,7 @@ def _difference(reading: Reading, entry: Entry, slip: Slip) -> Difference:
         return min(
             (
                 in_notation(reading, form)
-                for form in (part, by_flow(part, set(reading.system.adjoints)), gathered(part))
+                for form in (part, by_flow(part, set(reading.system.adjoints)), gathered(part), factored(part))
             ),
             key=size,
         )

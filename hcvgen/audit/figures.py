@@ -32,14 +32,17 @@ def test(reading: Reading, claim: Claim) -> Outcome:
     value = Valuation(bindings, (known | computed).__getitem__, None)
     try:
         result = value(expr)
-        holds = claim.figure.fits(result) if claim.figure else _holds(expr, value)
+        holds = claim.figure.rounds(result) if claim.figure else _holds(expr, value)
     except Undefined:
         raise Unknown("It has no value here.") from None
 
-    shown = [expr] if claim.figure else [symbol for symbol in used if symbol in computed] or used
+    parts = [] if claim.figure else [part for part in sp.And.make_args(expr) if holds or not _holds(part, value)]
+    shown = sorted(set().union(*(part.free_symbols for part in parts)), key=str) or [expr]
     facts = listed((f"{plain(part)} is {value(part):.6g}" for part in shown), most=20)
     derived = sp.Float(result, 6) if claim.figure else facts
-    assumed = listed(_assumed(reading, used))
+    assumed = listed(_assumed(reading, used), most=7)
+    if holds and assumed and claim.figure:  # digits that agree at guessed values may do so by chance
+        return Outcome(True, f"Here {facts}.", derived, assumption=f"the assumed values of {assumed}")
     if holds:
         caveat = f", with the assumed {assumed}" if assumed else ""
         return Outcome(True, f"At the spec's values{caveat}, {facts}.", derived)
@@ -47,6 +50,8 @@ def test(reading: Reading, claim: Claim) -> Outcome:
         return Outcome(
             None, f"Here {facts}, but that rests on values which the paper does not give: {assumed}.", derived
         )
+    if claim.figure and claim.figure.truncates(result):
+        return Outcome(True, f"Here {facts}.", derived, assumption="its digits cut off rather than rounded")
     simulated = any(paper.measures[symbol].scenario for symbol in computed if symbol in paper.measures)
     if claim.figure and simulated and math.isclose(result, claim.figure.value, rel_tol=_SOLVER_ERROR):
         return Outcome(None, f"Here {facts}; the paper's own solver may account for the difference.", derived)
@@ -64,6 +69,8 @@ def _holds(relation: sp.Basic, value: Valuation) -> bool:
 
 
 def _computed(reading: Reading, symbol: sp.Symbol) -> float:
+    if reading.taken("F", "V"):
+        raise Unknown("Numbers are not worked out from a printed F and V.")
     if symbol == reading.paper.r0:
         if printed := reading.taken("r0"):
             return _at_stated(reading, printed[0].printed)
@@ -78,7 +85,7 @@ def _r0(reading: Reading) -> float:
     found = reading.reproduction
     if found.value is None:
         raise Unknown(f"The model has no R0 at the spec's values: {found.reason}.")
-    return found.value
+    return found.value ** float(reading.power)
 
 
 def _at_stated(reading: Reading, expr: sp.Expr) -> float:
@@ -93,11 +100,11 @@ def _index(reading: Reading, parameter: sp.Symbol) -> float:
         formula = resolved(printed[0].printed, reading.algebra("dfe").bindings)
         return _at_stated(reading, parameter * derivative(formula, parameter) / formula)
     if reading.held:
-        return _index_holding(reading, parameter)
+        return float(reading.power) * _index_holding(reading, parameter)
     found = reading.model.derivation.sensitivity
     if found.values is None or (index := found.values[parameter]) is None:
         raise Unknown(f"R0 has no index here: {found.reason or 'it has no derivative'}.")
-    return index
+    return float(reading.power) * index
 
 
 def _index_holding(reading: Reading, parameter: sp.Symbol, step: float = 1e-5) -> float:

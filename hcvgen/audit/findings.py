@@ -44,8 +44,8 @@ class Finding:
 
     `printed` and `derived` are formulas, matrices or words; `derived` is None where there is nothing to show.
     `assumption` is what a conditional claim needs; for a wrong one, it is what the corrections take for granted.
-    `inherited_from` are the places of the printed errors that the claim takes over. `garbled` claims may be damaged
-    in transcription, and are never called wrong.
+    `inherited_from` are the places of the printed errors from which the claim follows with no slip of its own.
+    `garbled` claims may be damaged in transcription, and are never called wrong.
     """
 
     paper: str

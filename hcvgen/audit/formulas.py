@@ -42,6 +42,14 @@ _PROVED = "An exact identity."
 
 
 def test(reading: Reading, claim: Claim) -> Outcome:
+    outcome = _compared(reading, claim)
+    if outcome.holds is False and claim.kind == "dfe" and _is_equilibrium(reading, claim):
+        other = "another disease-free state than the one that the initial values lead to"
+        return Outcome(True, derived=outcome.derived, assumption=other)
+    return outcome
+
+
+def _compared(reading: Reading, claim: Claim) -> Outcome:
     if claim.point and _all_numbers(claim) and (outcome := _as_numbers(reading, claim)):
         return outcome
     entries = COUNTERPARTS[claim.kind](reading, claim)
@@ -124,14 +132,16 @@ def _holds(algebra: Algebra, entry: Entry) -> bool:
 
 
 def _is_equilibrium(reading: Reading, claim: Claim) -> bool:
-    """Whether the claim gives every state in closed form, with some infection, and the equations vanish there."""
+    """Whether the claim gives every state in closed form, infected just if it is endemic, and all of them rest."""
     system, point = reading.system, dict(zip(claim.subject, claim.printed, strict=True))
     plain, infected = reading.algebra(), system.infection.infected if system.infection else system.x
     if point.keys() != set(system.x) or not unbound(point.values(), plain.bindings).isdisjoint(system.x):
         return False
     there = plain.given(point)
     present = any(not there.seem_equal(x, sp.S.Zero) for x in infected)
-    return present and all(_holds(there, Entry("", rate, sp.S.Zero)) for rate in system.rhs)
+    return present == (claim.kind == "endemic") and all(
+        _holds(there, Entry("", rate, sp.S.Zero)) for rate in system.rhs
+    )
 
 
 def _by_example(
@@ -207,7 +217,8 @@ def _as_numbers(reading: Reading, claim: Claim) -> Outcome | None:
 def _fits(shown: sp.Rational, true: float, pairs: list[tuple[str, sp.Rational, float]]) -> bool:
     if shown == 0:  # a number that small beside the others is printed as 0
         return abs(true) <= 1e-4 * max(abs(other) for _, _, other in pairs)
-    return figure(float(shown), decimals=1).fits(true)
+    printed = figure(float(shown), decimals=1)
+    return printed.rounds(true) or printed.truncates(true)
 
 
 def _numbers(reading: Reading, claim: Claim, value: Valuation) -> Iterator[tuple[str, sp.Rational, float]]:

@@ -11,6 +11,7 @@ from hcvgen.audit.findings import Finding, Impact
 from hcvgen.audit.outcomes import Unknown
 from hcvgen.audit.readings import Variant
 from hcvgen.audit.valuation import Bindings, resolved, unbound
+from hcvgen.derive.wording import listed
 from hcvgen.errors import HcvgenError
 from hcvgen.spec.claims import Publication, Scenario
 from hcvgen.spec.symbols import t
@@ -83,6 +84,9 @@ def _measured(model: Variant, blank: Impact, rates: Bindings, laws: Bindings) ->
             else f": {_percent(abs(loss))} {'worse' if loss > 0 else 'better'}"
         )
     message += f". With no control it is {blank.uncontrolled:.6g}."
+    needs = system.inputs(sp.Tuple(*system.rhs, system.objective.running, system.objective.terminal))
+    if assumed := [q.name for q in system.parameters if q.assumed and q.symbol in needs]:
+        message += f" These figures rest on the assumed {listed(assumed, most=7)}."
     return replace(blank, converged=bool(policy.converged), objective=objective, loss=loss, message=message)
 
 

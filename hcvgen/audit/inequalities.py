@@ -3,6 +3,7 @@
 import itertools
 import random
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import sympy as sp
 
@@ -20,6 +21,7 @@ from hcvgen.spec.claims import Claim
 
 # States are drawn many times for the first set of parameter values, and less often for each of the others.
 PARAMETER_SETS, MOST_STATES, FEWEST_STATES = 24, 300, 30
+_PROVED = "Proved: the gap is made of squares and sums of nonnegative terms."
 _NO_PROOF = "No counterexample was found among {} points, but no proof was found either."
 
 
@@ -29,20 +31,31 @@ def conditions(claim: Claim) -> list[sp.Basic]:
 
 def rate_bound(reading: Reading, claim: Claim) -> Outcome:
     rate = time_derivative(reading, claim.subject[0])
+    return replace(_bounded(reading, "the derivative", rate, claim.variety == "<=", claim.printed), derived=rate)
+
+
+def inequality(reading: Reading, claim: Claim) -> Outcome:
+    return _bounded(reading, "the left side", claim.printed.lhs, "<" in claim.printed.rel_op, claim.printed.rhs)
+
+
+def _bounded(reading: Reading, name: str, quantity: sp.Expr, above: bool, bound: sp.Expr) -> Outcome:
+    """Whether a quantity keeps to a bound from `above` or below, throughout the region that the paper works in."""
     regions = [other.printed for other in reading.paper.claims if other.kind == "region"]
-    greater, lesser = (claim.printed, rate) if claim.variety == "<=" else (rate, claim.printed)
+    when, (greater, lesser) = conditions(reading.claim), (bound, quantity) if above else (quantity, bound)
     resting = not unbound([greater, lesser], reading.algebra().bindings).isdisjoint(reading.paper.stars)
-    if not resting and proved(reading, greater - lesser, conditions(claim), regions):
-        return Outcome(True, "Proved: the gap is a ratio of sums of nonnegative terms.", rate)
+    if not resting and proved(reading, greater - lesser, when, regions):
+        return Outcome(True, _PROVED)
     tried = 0
-    for tried, value in enumerate(_points(reading, [greater, lesser], [*conditions(claim), *regions]), 1):  # noqa: B007
+    for value in _points(reading, [greater, lesser], [*when, *regions]):
+        tried += 1
         if _falls_short(value, greater, lesser):
-            sides = float(value(claim.printed)), float(value(rate))
-            bound, actual = apart(*sides)
-            outcome = f"the derivative is {actual}, {'above' if claim.variety == '<=' else 'below'} {bound}"
-            exprs = [greater, lesser, *conditions(claim)]
-            return Outcome(False, "", rate, witness(reading.system, value, exprs, outcome, sides, resting))
-    return Outcome(None, _NO_PROOF.format(tried), rate)
+            sides = float(value(bound)), float(value(quantity))
+            outcome = "{name} is {1}, {side} {0}".format(*apart(*sides), name=name, side="above" if above else "below")
+            example = witness(reading.system, value, [greater, lesser, *when], outcome, sides, resting)
+            return Outcome(False, counterexample=example)
+    if resting and attempt(lambda: reading.starred(signed=True).sign(greater - lesser) in (0, 1), 1):
+        return Outcome(True, _PROVED)
+    return Outcome(None, _NO_PROOF.format(tried))
 
 
 def region(reading: Reading, claim: Claim) -> Outcome:
@@ -57,7 +70,8 @@ def region(reading: Reading, claim: Claim) -> Outcome:
     if proved(reading, -outward, conditions(claim), others, simplex(weights, bound, face=True)):
         return Outcome(True, "Proved: on its boundary no solution points outwards.")
     tried = 0
-    for tried, value in enumerate(_points(reading, [outward, excess], [*conditions(claim), *others], linear), 1):  # noqa: B007
+    for value in _points(reading, [outward, excess], [*conditions(claim), *others], linear):
+        tried += 1
         if _falls_short(value, sp.S.Zero, outward):
             outcome = f"the state is on the boundary and leaves at the rate {float(value(outward)):.4g}"
             return Outcome(False, counterexample=witness(reading.system, value, [outward, excess], outcome))
@@ -87,7 +101,13 @@ def proved(
         if linear and inside.keys().isdisjoint(linear[0]) and all(algebra.sign(w) == 1 for w in linear[0].values()):
             inside |= simplex(*linear)
     options = ({**states, **solved} for solved in _solved(reading, when) for states in (face or {}, inside))
-    return attempt(lambda: any(algebra.given(option).sign(gap) in (0, 1) for option in options))
+    restated = (gap / (relation.gts - relation.lts) for relation in filter(is_inequality, when))
+    return attempt(
+        lambda: (
+            any(algebra.given(option).sign(gap) in (0, 1) for option in options)
+            or any(algebra.sign(ratio) == 1 for ratio in restated)
+        )
+    )
 
 
 def is_inequality(relation: sp.Basic) -> bool:

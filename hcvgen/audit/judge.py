@@ -20,11 +20,13 @@ from hcvgen.spec.claims import Claim, Publication
 
 _STATEMENTS: dict[str, Callable[[Reading, Claim], Outcome]] = {
     "rate_bound": inequalities.rate_bound,
+    "inequality": inequalities.inequality,
     "region": inequalities.region,
     "convexity": inequalities.convexity,
     "stability": stability.stability,
     "endemic_count": stability.endemic_count,
 }
+_MOST_DESCRIBED = 3
 _WORDS = ("a", "it", "the", "row", "coefficient", "eigenvalue", "lower", "upper", "clipping:")
 _GARBLED = "The source may be damaged here, so the mismatch is not held against the authors."
 
@@ -126,7 +128,8 @@ class _Trial:
         sources = _sources(reading.changes)
         origin = f"That is taken from {listed(sources)}." if sources else ""
         otherwise = self.literal.text if reading.changes and not self.literal.counterexample else ""
-        finding = self._found("conditional", f"It holds only with {assumption}.", origin, otherwise)
+        number = outcome.text if self.claim.is_numeric and not reading.changes else ""
+        finding = self._found("conditional", f"It holds only with {assumption}.", origin, otherwise, number)
         differences = diagnose(self.reading, self.literal).differences if self.literal.failing else ()
         return replace(finding, assumption=assumption, inherited_from=sources, differences=differences)
 
@@ -144,20 +147,22 @@ class _Trial:
             differences = closed_forms(self.reading, self.literal)
         several = len(claim.printed) > 1 if isinstance(claim.printed, sp.Tuple) else claim.kind == "control"
         described = "; ".join(f"{d.where}: {d.text}" if d.where and several else d.text for d in differences)
+        if len(differences) > _MOST_DESCRIBED:
+            described = f"the {len(differences)} entries that differ are: {'; '.join(d.where for d in differences)}"
         example = self._refuted()[1].counterexample
         sentences = [
             self.literal.text,
             *_context(changes, cause is not None),
             _sentence(described) or str(example or ""),
         ]
-        sentences += [f"As printed it holds only where {dropped} = 0."] if dropped and not claim.garbled else []
+        sentences += [f"As printed it holds only where {dropped} = 0."] if dropped else []
         undefined = reached([claim.printed], self.reading.paper.abbreviations) & set(self.reading.paper.undefined)
         verdict: Verdict = "wrong"
         if claim.garbled:
             verdict, sentences = "undecided", [_GARBLED, *sentences]
         elif undefined and not cause and all(entry.printed.has(*undefined) for entry in self._refuted()[1].failing):
             verdict, sentences = "undecided", [f"The paper does not define {listed(sorted(map(str, undefined)))}."]
-        inherited = _sources(change for change in changes if not change.fair)
+        inherited = _sources(change for change in changes if cause and not change.fair)
         granted = listed(change.text for change in (best.reading.changes if best else changes) if change.fair)
         return replace(
             self._found(verdict, *sentences),
@@ -183,11 +188,19 @@ class _Trial:
         return best
 
     def _fits_without(self, parameter: sp.Symbol) -> bool:
-        algebra = self.literal.algebra
-        if algebra is None or parameter in algebra.bindings:
-            return False
-        without = algebra.given({parameter: sp.S.Zero})
+        algebra, zero = self.literal.algebra, {parameter: sp.S.Zero}
         sides = [entry.sides for entry in self.literal.failing]
+        if algebra is None or self.claim.garbled:
+            return False
+        if self.claim.point == "endemic":  # the equilibria themselves move
+            try:
+                without = self.reading.also(Change("", True, meaning=zero)).algebra("endemic")
+            except (Absent, Unknown):
+                return False
+        elif all(parameter in reached(pair, algebra.bindings) for pair in sides):
+            without = algebra.given(zero)
+        else:
+            return False
         return all(without.seem_equal(*pair) for pair in sides) and all(without.identical(*pair) for pair in sides)
 
     def _one_slip(self) -> bool:

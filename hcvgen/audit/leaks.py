@@ -120,8 +120,8 @@ class Leaks:
 
     def _is_infection(self, loss: _Term) -> bool:
         """A loss by contact, as against crowding, which the uninfected cause as well."""
-        crowded = loss.held.xreplace(dict.fromkeys(self.infected & set(loss.held.args), loss.state))
-        return self._is_contact(loss) and not any(t.rate == loss.rate and t.held == crowded for t in self.losses)
+        alike = (other for other in self.losses if (other.state, other.rate) == (loss.state, loss.rate))
+        return self._is_contact(loss) and all(other.held.has(*self.infected) for other in alike)
 
     def _is_move(self, gain: _Term) -> bool:
         """A gain of the uninfected from the infected, as against births, to which the uninfected add alike."""

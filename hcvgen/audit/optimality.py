@@ -109,6 +109,11 @@ def control(reading: Reading, claim: Claim) -> list[Entry]:
         if law.shape != "convex" and algebra.branches(core):
             raise Unknown(f"The Hamiltonian is not smooth and convex in {u}, and its minimum has no closed form.")
         return [Entry(f"putting it into dH/d{u} = 0", core, None, law.slope.xreplace({u: core})), *entries]
+    if not algebra.branches(core):  # the guard that keeps a root real is clipping too
+        guards = (
+            node for node in law.stationary.atoms(sp.Max) if 0 in node.args and node.has(*reading.system.adjoints)
+        )
+        law = replace(law, stationary=law.stationary.xreplace({node: sp.Add(*node.args) for node in guards}))
     joint = _joint(reading, law) if not core.has(*law.coupled) else None
     return [
         Entry("", core, joint if joint is not None and algebra.seem_equal(core, joint) else law.stationary),

@@ -33,29 +33,31 @@ class Quotient:
         return Quotient(_times(self.top, common - self.bottom) + _times(other.top, common - other.bottom), common)
 
     def __pow__(self, power: int) -> "Quotient":
-        if power >= 0:
-            return Quotient(self.top**power, Counter({f: count * power for f, count in self.bottom.items()}))
-        if not self.top:
-            raise ZeroDivisionError
-        ring, lowest = self.top.ring, tuple(map(min, zip(*self.top, strict=True)))
-        rest = self.top.quo_term((lowest, self.top.LC))
-        factors = Counter(dict(zip(ring.gens, lowest, strict=True))) + Counter({rest: int(not rest.is_ground)})
-        return Quotient(_times(ring.one, self.bottom).quo_ground(self.top.LC), factors) ** -power
+        return Quotient(self.top**power, Counter({f: count * power for f, count in self.bottom.items() if power}))
 
     def cancelled(self) -> "Quotient":
         """Without the factors of the denominator that divide the numerator."""
         top, bottom = self.top, self.bottom.copy()
         for factor in self.bottom if 0 < len(top) <= _LONGEST_TO_CANCEL else ():
-            while bottom[factor] and _may_divide(factor, top) and not (division := top.div(factor))[1]:
-                top = division[0]
+            while bottom[factor] and (quotient := _divided(top, factor)) is not None:
+                top = quotient
                 bottom[factor] -= 1
         return Quotient(top, +bottom)
 
 
-def _may_divide(factor: PolyElement, poly: PolyElement) -> bool:
-    """A quick necessary condition, on the first and the last term."""
-    ends = ((end(factor), end(poly)) for end in (min, max))
-    return all(low <= high for small, large in ends for low, high in zip(small, large, strict=True))
+def _divided(poly: PolyElement, factor: PolyElement) -> PolyElement | None:
+    """The exact quotient, or None. sympy's division would go on to find the whole remainder."""
+    ring, (lead, scale) = poly.ring, factor.LT
+    if ring.monomial_div(min(poly), min(factor)) is None:
+        return None
+    quotient = ring.zero
+    while poly:
+        monomial, coefficient = poly.LT
+        if (shift := ring.monomial_div(monomial, lead)) is None or coefficient % scale:
+            return None
+        quotient[shift] = coefficient // scale
+        poly -= factor.mul_term((shift, quotient[shift]))
+    return quotient
 
 
 def _times(poly: PolyElement, factors: Counter[PolyElement]) -> PolyElement:
@@ -75,8 +77,9 @@ class Quotients:
         self._slots: dict[sp.Expr, int | None] = {}
         for expr in exprs:
             self._collect(expr)
-        self._ring = PolyRing([f"x{slot}" for slot in range(len(self.variables) or 1)], sp.QQ)
+        self._ring = PolyRing([f"x{slot}" for slot in range(len(self.variables) or 1)], sp.ZZ)
         self._known: dict[sp.Expr, Quotient] = {}
+        self._denominators: list[PolyElement] = []
 
     def _collect(self, expr: sp.Expr) -> None:
         if expr in self._slots:
@@ -109,17 +112,34 @@ class Quotients:
     def _convert(self, expr: sp.Expr) -> Quotient:
         if (slot := self._slots[expr]) is not None:
             root = expr.is_Pow and expr.exp.is_Rational
-            return self._whole(self._ring.gens[slot]) ** (expr.exp.p if root else 1)
+            return self._power(self._whole(self._ring.gens[slot]), expr.exp.p if root else 1)
         if expr in self._bindings:
             return self(self._bindings[expr])
         if expr.is_Rational:
-            return self._whole(self._ring(sp.QQ(expr.p, expr.q)))
+            return Quotient(self._ring(expr.p), Counter([self._ring(expr.q)] if expr.q > 1 else []))
         if expr.is_Pow:
-            return self(expr.base) ** int(expr.exp)
+            return self._power(self(expr.base), int(expr.exp))
         total, *rest = map(self, expr.args)
         for part in rest:
             total = total + part if expr.is_Add else total * part
         return total.cancelled() if expr.is_Add else total
+
+    def _power(self, base: Quotient, power: int) -> Quotient:
+        """A new denominator is split by those met before, so that one written out still meets its factors."""
+        if power >= 0:
+            return base**power
+        if not base.top:
+            raise ZeroDivisionError
+        ring, lowest = self._ring, tuple(map(min, zip(*base.top, strict=True)))
+        content = base.top.content() * (1 if base.top.LC > 0 else -1)
+        rest, factors = base.top.quo_term((lowest, content)), Counter(dict(zip(ring.gens, lowest, strict=True)))
+        for factor in self._denominators:
+            while (quotient := _divided(rest, factor)) is not None:
+                rest = quotient
+                factors[factor] += 1
+        self._denominators += [rest] * (rest != 1)
+        factors += Counter(part for part in (ring(abs(content)), rest) if part != 1)
+        return Quotient(_times(ring.one if content > 0 else -ring.one, base.bottom), factors) ** -power
 
     @staticmethod
     def _whole(poly: PolyElement) -> Quotient:

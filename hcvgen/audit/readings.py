@@ -25,7 +25,7 @@ class Change:
 
     `meaning` rewrites the model before anything is derived, and `bindings` rewrite the results. `held` are treated
     as constants when differentiating. `taken` are printed claims that are taken at their word.
-    `sources` are the printed errors that the change comes from.
+    `sources` are the printed errors that the change comes from. `power` is that of R0 which the paper calls R0.
     """
 
     text: str
@@ -35,6 +35,7 @@ class Change:
     held: tuple[sp.Expr, ...] = ()
     taken: tuple[Claim, ...] = ()
     sources: tuple[Claim, ...] = ()
+    power: sp.Rational = sp.S.One
 
 
 class Variant:
@@ -45,6 +46,15 @@ class Variant:
         self.runs, self.equilibria = Runs(system, simulate), Equilibria(self.derivation, self.domain)
         self._simulate = simulate
         self._children: dict[object, Variant] = {}
+
+    @cached_property
+    def closed_totals(self) -> dict[sp.Symbol, sp.Expr]:
+        """Parameters such as N that stand for the size of a closed population whose initial values are numbers."""
+        system, rates = self.system, self.system.expand(sp.Tuple(*self.system.rhs))
+        start = {q.symbol: q.initial for q in system.states}
+        sizes = {law.expr.xreplace(start) for law in self.derivation.conservation if law.general}
+        divisors = {power.base for power in rates.atoms(sp.Pow) if power.exp == -1}
+        return {p: v for p, v in system.values.items() if v in sizes and (p in divisors or not rates.has(p))}
 
     def rewritten(self, meaning: Bindings) -> "Variant":
         """With some parameters or definitions standing for something else."""
@@ -99,7 +109,10 @@ class Reading:
 
     def __init__(self, spec: Variant, paper: Publication, claim: Claim, changes: tuple[Change, ...] = ()) -> None:
         self.spec, self.paper, self.claim, self.changes = spec, paper, claim, changes
-        self.meaning = {**{k: v for change in changes for k, v in change.meaning.items()}, **claim.assuming}
+        pinned = spec.closed_totals if claim.point and not claim.is_numeric else {}
+        self.meaning = {p: total for p, total in pinned.items() if p not in claim.subject}
+        self.meaning |= {**{k: v for change in changes for k, v in change.meaning.items()}, **claim.assuming}
+        self.power = sp.prod((change.power for change in changes), sp.S.One)
 
     def also(self, *changes: Change) -> "Reading":
         return Reading(self.spec, self.paper, self.claim, (*self.changes, *changes))
@@ -167,7 +180,7 @@ class Reading:
         found = self.reproduction
         if found.timed or found.formula is None:
             raise Unknown(f"R0 has no formula here{f': {found.reason}' if found.reason else ''}.")
-        return found.formula
+        return found.formula**self.power
 
     @cached_property
     def _bindings(self) -> dict[sp.Symbol, sp.Expr]:
@@ -195,11 +208,12 @@ class Reading:
             ground = self.model.equilibria.general(self.controls_on, frozenset(zero), signed)
         return Algebra(self.model.domain, {**ground, **self._bindings})
 
-    def starred(self) -> Algebra:
+    def starred(self, signed: bool = False) -> Algebra:
         """The algebra of any state, with the paper's starred symbols at an endemic equilibrium."""
-        stars = {x: self.paper.star_of.get(x, sp.Dummy(f"{x}_star", real=True)) for x in self.system.x}
-        ground = self.model.equilibria.general(self.controls_on)
-        return self.algebra().given({stars.get(key, key): value.xreplace(stars) for key, value in ground.items()})
+        ground = self.model.equilibria.general(self.controls_on, signed=signed)
+        resting = {x: sp.Dummy(f"{x}_star", positive=True) for x in self.system.x}
+        solved = {resting.get(key, key): value.xreplace(resting) for key, value in ground.items()}
+        return self.algebra().given(solved | {star: resting[x] for star, x in self.paper.stars.items()})
 
     def valuation(self, values: Values, equilibrium: Values, states: Values | None = None) -> Valuation:
         """Numbers for everything. The equilibrium's go to the states, or to the stars if the claim has no point."""

@@ -74,15 +74,15 @@ class Runs:
             from scipy.integrate import simpson
 
             return float(simpson(course, x=times))
-        for _ in range(2):  # look closer, between the neighbours of the time that matters
+        for closer in (True, True, False):  # twice more, between the neighbours of the time that matters
             if measure.statistic == "until":
                 index = int(np.flatnonzero(course > 0).max(initial=0))
             else:
                 index = int(np.argmin(course) if measure.statistic == "minimum" else np.argmax(course))
-            found = float((times if measure.statistic in ("peak_time", "until") else course)[index])
-            ends = times[max(index - 1, 0)], times[min(index + 1, len(times) - 1)]
-            times, course = self._course(scenario, of, np.linspace(*ends, 201))
-        return found
+            if closer:
+                ends = times[max(index - 1, 0)], times[min(index + 1, len(times) - 1)]
+                times, course = self._course(scenario, of, np.linspace(*ends, 201))
+        return float((times if measure.statistic in ("peak_time", "until") else course)[index])
 
     def _course(self, scenario: Scenario, expr: sp.Expr, times: Any) -> tuple[np.ndarray, np.ndarray]:
         system, run = self._system, self.simulate(scenario, times)

@@ -99,9 +99,9 @@ def _changes(node: sp.Expr, need: Any, value: Valuation, parts: _Parts) -> Itera
         elif ratio not in (None, 1) and not node.is_Number:
             extra = set(sp.Mul.make_args(1 / ratio)) <= set(sp.Mul.make_args(node))
             name, has, needs = ("extra factor", 1 / ratio, None) if extra else ("missing factor", None, ratio)
-            yield Slip(name, has, needs, node * ratio, 1.5 + size(ratio) / 2 - 0.2 * extra)
+            yield Slip(name, has, needs, node * ratio, 1.5 + min(size(ratio), size(1 / ratio)) / 2 - 0.2 * extra)
     if (other := parts.find(need)) not in (None, 1, -1) and node != 0 and size(node) + size(other) < 8:
-        name = "symbol" if node.is_Symbol and other.is_Symbol else "different part"
+        name = "symbol" if node.is_Symbol and other.is_Symbol else "wrong part"
         yield Slip(name, node, other, other, size(node) + size(other) - 0.5 + 0.7 * (name != "symbol"))
     if (term := parts.find(need - have)) is not None and size(term) < 12:
         if -term in sp.Add.make_args(node):
@@ -129,7 +129,7 @@ def _edits(node: sp.Expr, need: Any, value: Valuation, parts: _Parts, whole: boo
             continue
         for slip in _edits(arg, inner, value, parts, whole=False):
             mended = node.func(*node.args[:index], slip.corrected, *node.args[index + 1 :])
-            swapped = slip.name in ("symbol", "different part")
+            swapped = slip.name in ("symbol", "wrong part")
             local = (
                 (node, mended)
                 if swapped and slip.has == arg and not (whole or node.is_Pow) and size(node) <= _SMALL

@@ -50,7 +50,8 @@ def endemic_count(reading: Reading, claim: Claim) -> Outcome:
     for values in itertools.islice(_values(reading, claim), SEARCHES):
         found = reading.model.equilibria.endemic(values)
         count = len(found.equilibria)
-        if count > claim.printed or (count < claim.printed and found.complete):
+        fewest = sum(0 not in point.state.values() for point in found.equilibria)  # a paper may count only these
+        if fewest > claim.printed or (found.complete and claim.printed not in (count, fewest)):
             outcome = f"there {'is 1 endemic equilibrium' if count == 1 else f'are {count} endemic equilibria'}"
             return Outcome(False, counterexample=_example(reading, values, outcome))
     if _counted(reading, claim, int(claim.printed)):
@@ -79,10 +80,11 @@ def _example(reading: Reading, values: Values, outcome: str) -> Counterexample:
 
 def _disease_free_example(reading: Reading, claim: Claim) -> Counterexample | None:
     algebra, system = reading.algebra("dfe"), reading.system
-    jacobian, sets = reading.model.derivation.jacobian, list(itertools.islice(_values(reading, claim), LINEARISATIONS))
+    jacobian = at_point(reading, reading.model.derivation.jacobian)
+    sets = list(itertools.islice(_values(reading, claim), LINEARISATIONS))
     for values in sets:
         free = {} if len(reading.disease_free) == len(system.x) else reading.reproduction.disease_free.values
-        if free is None or (free and values is not sets[0]) or (free and values != reading.model.domain.stated):
+        if free is None or (free and values != reading.model.domain.stated):
             break  # with no closed form, the state is known at the spec's values only
         point = {**dict.fromkeys(system.u, 0.0), **values, **{x: value or 0.0 for x, value in free.items()}}
         value = Valuation(algebra.bindings, reading.model.domain.point(0, point), None)
@@ -129,10 +131,7 @@ def _endemic_example(reading: Reading, claim: Claim) -> Counterexample | None:
         if verdicts == {claim.variety == "unstable"}:
             growth = found.equilibria[-1].eigenvalues[0].real
             return _example(reading, values, f"the largest real part of an eigenvalue is {growth:+.4g}")
-        if (
-            claim.variety == "globally stable"
-            and sum(all(v != 0 for v in p.state.values()) for p in found.equilibria) > 1
-        ):
+        if claim.variety == "globally stable" and sum(0 not in p.state.values() for p in found.equilibria) > 1:
             return _example(reading, values, f"there are {len(found.equilibria)} endemic equilibria")
     return None
 

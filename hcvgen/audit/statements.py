@@ -12,6 +12,7 @@ _SUBJECTS = {
     "formula": "{0}",
     "rate": "d{0}/dt",
     "rate_bound": "bound on d{0}/dt",
+    "inequality": "statement",
     "region": "invariant region",
     "dfe": "disease-free state",
     "endemic": "endemic {all}",
@@ -56,7 +57,7 @@ def statement(claim: Claim, system: System) -> sp.Basic | str:
     if claim.kind == "convexity":
         of, shape = claim.variety.split()
         return f"the {'Hamiltonian' if of == 'hamiltonian' else of} is {shape} in the controls"
-    if claim.kind not in ("rate_bound", "region", "stability", "endemic_count") and not claim.is_numeric:
+    if claim.kind not in ("rate_bound", "inequality", "region", "stability", "endemic_count") and not claim.is_numeric:
         return claim.printed
     words = claim.variety if claim.kind == "stability" else plain(claim.printed, system)
     if claim.kind == "rate_bound":

@@ -36,7 +36,7 @@ def _summary(audit: Audit) -> Iterator[Words]:
     if own := [claim for claim in wrong if not claim.inherited_from]:
         yield f"Wrong: {_places(own)}."
     if inherited := [claim for claim in wrong if claim.inherited_from]:
-        yield f"Wrong through an earlier error: {_places(inherited)}."
+        yield f"Wrong only through an earlier error: {_places(inherited)}."
     yield from (impact.message for impact in audit.impact)
     warnings = [check for check in audit.checks if check.status == "warning" and check.paper is None]
     yield from (f"Warning ({check.name}): {check.message}" for check in warnings)
@@ -61,10 +61,8 @@ def _findings(audit: Audit, paper: str, claims: Sequence[Finding]) -> dict[str, 
     impacts = [impact for impact in audit.impact if impact.paper == paper]
     printed = [check for check in audit.checks if check.paper == paper]
     return {
-        "Wrong": [block for claim in having("wrong") if not claim.inherited_from for block in _wrong(claim)],
-        "Wrong through an earlier error": [
-            b for claim in having("wrong") if claim.inherited_from for b in _wrong(claim)
-        ],
+        "Wrong": [_wrong(claim) for claim in having("wrong") if not claim.inherited_from],
+        "Wrong only through an earlier error": [_wrong(claim) for claim in having("wrong") if claim.inherited_from],
         "What the printed equations would do": [Bullets([check.message for check in printed])] if printed else [],
         "Impact": [Prose(f"{impact.message} The printed formulas used: {listed(impact.used)}.") for impact in impacts],
         "Conditional": list(_conditional(having("conditional"))),
@@ -81,20 +79,21 @@ def _label(text: str) -> Template:
     return Template(text, rf"\text{{{text}}}")
 
 
-def _wrong(claim: Finding) -> Iterator[Block]:
-    example = (
-        "" if claim.counterexample is None or str(claim.counterexample) in claim.explanation else claim.counterexample
-    )
-    yield Prose(f"{_sentences(claim)} {example}".strip())
+def _wrong(claim: Finding) -> Section:
+    said = f"Printed: {claim.printed}." if isinstance(claim.printed, str) else ""
+    blocks: list[Block] = [Prose(" ".join(filter(None, (said, claim.explanation, claim.note))))]
     granted = f"with {claim.assumption}" if claim.assumption else ""
     differences = [difference for difference in claim.differences if difference.corrected != difference.printed]
     if len(differences) > 1 or (differences and isinstance(claim.printed, sp.MatrixBase)):
-        rows = [(difference.where, difference.printed, difference.corrected) for difference in differences]
-        yield Table(("entry", "printed", f"corrected {granted}".strip()), rows)
+        rows = [(d.where, d.slip, d.printed, d.corrected) for d in differences]
+        blocks.append(Table(("entry", "slip", "printed", f"corrected {granted}".strip()), rows))
     elif differences:
         pair = [Equation(_label("printed"), differences[0].printed)]
         pair += [Equation(_label("corrected"), differences[0].corrected, remark=granted)]
-        yield Equations(pair + _derived(claim) * bool(granted))
+        blocks.append(Equations(pair + _derived(claim) * bool(granted)))
+    if claim.counterexample and str(claim.counterexample) not in claim.explanation:
+        blocks.append(Prose(str(claim.counterexample)))
+    return Section(", ".join(filter(None, (claim.at, claim.subject))).removesuffix(", statement"), blocks)
 
 
 def _derived(claim: Finding) -> list[Equation]:
@@ -105,23 +104,19 @@ def _derived(claim: Finding) -> list[Equation]:
 def _conditional(claims: Sequence[Finding]) -> Iterator[Block]:
     groups = defaultdict(list)
     for claim in claims:
-        groups[claim.explanation].append(claim)
-    for explanation, group in groups.items():
-        yield Prose(explanation.replace("It holds", "These hold", 1) if len(group) > 1 else explanation)
+        groups[claim.assumption].append(claim)
+    for assumption, group in groups.items():
+        yield Prose(f"Right only with {assumption}:")
         yield Bullets([_lacking(claim) for claim in group])
 
 
 def _lacking(claim: Finding) -> Words:
     """The claim, and how it differs from the model as the spec has it."""
-    texts = [f"{d.where}: {d.text}" if d.where else d.text for d in claim.differences if d.slip != "different formula"]
-    rest = (
-        f" For the model as it stands, {'; '.join(texts)}."
-        if texts
-        else f" {claim.counterexample}"
-        if claim.counterexample
-        else ""
-    )
-    return f"{_name(claim)}.{rest} {claim.note}".strip()
+    several = isinstance(claim.printed, sp.Tuple | sp.MatrixBase) and len(claim.printed) > 1
+    texts = [f"{d.where}: {d.text}" if several else d.text for d in claim.differences if d.slip != "different formula"]
+    rest = f"Without that, {'; '.join(texts)}." if texts else str(claim.counterexample or "")
+    origin = f"It follows {listed(claim.inherited_from)}." if claim.inherited_from else ""
+    return " ".join(filter(None, (f"{_name(claim)}.", origin, rest, claim.note)))
 
 
 def _correct(claims: Sequence[Finding]) -> Block:

@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import cached_property
 from typing import Literal
 
 import sympy as sp
@@ -20,10 +19,11 @@ class Figure:
     slack: float
     cut: float
 
-    def fits(self, exact: float) -> bool:
-        shown = float(self.value)
-        rounded = abs(exact - shown) <= self.slack * (1 + 1e-9) + 1e-9 * abs(shown)
-        return rounded or (exact * shown > 0 and 0 <= abs(exact) - abs(shown) < self.cut)
+    def rounds(self, exact: float) -> bool:
+        return abs(exact - float(self.value)) <= self.slack * (1 + 1e-9) + 1e-9 * abs(exact)
+
+    def truncates(self, exact: float) -> bool:
+        return exact * float(self.value) > 0 and 0 <= abs(exact) - abs(float(self.value)) < self.cut
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,3 @@ class Publication:
     measures: Mapping[sp.Symbol, Measure]
     alternatives: tuple[Alternative, ...]
     r0: sp.Symbol
-
-    @cached_property
-    def star_of(self) -> dict[sp.Symbol, sp.Symbol]:
-        return {state: star for star, state in self.stars.items()}

@@ -156,8 +156,7 @@ class Run:
 
     def until(self, relation: Any) -> sp.Symbol:
         """The last time at which an inequality such as `u > 0.5` holds."""
-        if not isinstance(relation, sp.Rel) or relation.rel_op in ("==", "!="):
-            raise InputError(f"until needs an inequality, not {relation!r}", "Write u > 0.5.", caller())
+        relation = as_inequality(relation, "the argument of until")
         return self._measure("until", relation.gts - relation.lts, "last time that {} > 0")
 
     def total(self, expr: Any) -> sp.Symbol:
@@ -173,6 +172,12 @@ class Run:
         names = {handle: quantity.symbol for handle, quantity in self._notation._draft.declared.items()}
         name = f"[{wording.format(of.xreplace(names))}; {self._label}]"
         return self._notation._measure(name, Measure(statistic, of, self._scenario, time))
+
+
+def as_inequality(relation: Any, what: str) -> sp.Rel:
+    if not isinstance(relation, sp.Rel) or relation.rel_op in ("==", "!="):
+        raise InputError(f"{what} must be an inequality, not {relation!r}", "Write a <= b or a >= b.", caller())
+    return relation
 
 
 def mapping(given: Any, what: str) -> Mapping[Any, Any]:

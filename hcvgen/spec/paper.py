@@ -9,7 +9,7 @@ from sympy.logic.boolalg import Boolean
 
 from hcvgen.errors import InputError, suggest
 from hcvgen.spec.claims import Claim, Point, Publication
-from hcvgen.spec.notation import Notation, figure, mapping
+from hcvgen.spec.notation import Notation, as_inequality, figure, mapping
 from hcvgen.spec.symbols import as_expr, caller
 
 if TYPE_CHECKING:
@@ -60,11 +60,13 @@ class Paper(Notation):
         bound, variety = (at_most, "<=") if at_least is None else (at_least, ">=")
         self._add("rate_bound", _formula(bound), at, marks, subject=(_formula(of),), variety=variety, when=when)
 
-    def region(self, relation: Any, at: str = "", when: Any = None, **marks: Unpack[Marks]) -> None:
+    def region(self, relation: Any, when: Any = None, at: str = "", **marks: Unpack[Marks]) -> None:
         """A region such as `N <= Lambda/mu` that no solution with nonnegative states leaves."""
-        if not isinstance(relation, sp.Rel) or relation.rel_op in ("==", "!="):
-            raise InputError(f"a region must be an inequality, not {relation!r}", "Write N <= bound.", caller())
-        self._add("region", relation, at, marks, when=when)
+        self._add("region", as_inequality(relation, "a region"), at, marks, when=when)
+
+    def inequality(self, relation: Any, when: Any = None, at: str = "", **marks: Unpack[Marks]) -> None:
+        """An inequality claimed for all states and parameters, under the condition `when`."""
+        self._add("inequality", as_inequality(relation, "the claim"), at, marks, when=when)
 
     # Equilibria and R0
 
@@ -111,7 +113,8 @@ class Paper(Notation):
         if isinstance(value, str) and value in ("+", "-"):
             self._add("sensitivity", index > 0 if value == "+" else index < 0, at, marks, subject=(index,))
         elif _is_figure(value):
-            self._number("sensitivity", index, figure(value, decimals=1), at, marks)
+            whole = figure(value).value % 1 == 0  # an index of 1 is meant exactly
+            self._number("sensitivity", index, figure(value, decimals=2 * whole), at, marks)
         else:
             self._add("sensitivity", _formula(value), at, marks, subject=(parameter,), point="dfe")
 
@@ -289,7 +292,7 @@ def _formula(expr: Any) -> sp.Expr:
 
 
 def _is_figure(value: Any) -> bool:
-    return isinstance(value, str | int | float | sp.Float) and not isinstance(value, bool)
+    return isinstance(value, str) or _formula(value).is_number
 
 
 def _listed(items: Any, what: str) -> list[Any]:

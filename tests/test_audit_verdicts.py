@@ -1,0 +1,362 @@
+"""Each kind of claim and each verdict, on small models whose answers are in the textbooks."""
+
+from types import SimpleNamespace
+
+import pytest
+import sympy as sp
+from sympy import Eq, Heaviside, Max, Min, Piecewise, Rational, exp, log, sqrt
+
+from hcvgen import InputError, Model, t
+from hcvgen.audit import audit
+
+
+def names(model, **symbols):
+    return SimpleNamespace(model=model, paper=model.paper("test"), **symbols)
+
+
+def sir(cost=lambda m: m.B * m.u**2 / 2, standard=True, sense="minimize", bounds=(0, 0.1), assumed=False):
+    model = Model("sir")
+    S, I, R = model.states(S=990, I=10, R=0)
+    Lambda, beta, gamma, mu, B = model.parameters(Lambda=10, beta=0.5, gamma=0.2, mu=0.01, B=2000)
+    d = model.parameter("d", 0.04, assumed=assumed)
+    u = model.control("u", bounds=bounds)
+    N = model.define("N", S + I + R)
+    new = beta * S * I / (N if standard else 1000)
+    model.equations(
+        Eq(S.diff(t), Lambda - new - (mu + u) * S),
+        Eq(I.diff(t), new - (gamma + mu + d) * I),
+        Eq(R.diff(t), gamma * I + u * S - mu * R),
+    )
+    model.infection([I], {I: new})
+    model.horizon(60)
+    lS, lI, lR = map(model.adjoint, (S, I, R))
+    m = names(model, S=S, I=I, R=R, N=N, u=u, Lambda=Lambda, beta=beta, gamma=gamma, mu=mu, B=B, d=d)
+    m.lS, m.lI, m.lR, m.k = lS, lI, lR, gamma + mu + d
+    getattr(model, sense)((I + cost(m)) * (1 if sense == "minimize" else -1))
+    return m
+
+
+def judged(m, simulate=False):
+    return audit(m.model, simulate=simulate, impact=False).claims
+
+
+def verdicts(m, simulate=False):
+    return [finding.verdict for finding in judged(m, simulate)]
+
+
+def slips(finding):
+    return [difference.slip for difference in finding.differences]
+
+
+def test_the_example_of_the_interface(shared):
+    r0, adjoint, law = audit(shared / "examples" / "sir_vaccination.py", simulate=False).claims
+    assert (r0.verdict, adjoint.verdict, law.verdict) == ("correct", "conditional", "wrong")
+    assert adjoint.assumption == "N held constant"
+    assert slips(law) == ["sign"]
+    assert law.counterexample.printed == -law.counterexample.derived != 0
+
+
+@pytest.mark.parametrize(
+    ("printed", "slip"),
+    [
+        (lambda m: m.beta / (m.gamma - m.mu + m.d), "sign"),
+        (lambda m: m.beta / (m.gamma + m.mu), "missing term"),
+        (lambda m: m.beta / (m.k + m.Lambda), "extra term"),
+        (lambda m: 1 / m.k, "missing factor"),
+        (lambda m: m.beta * m.Lambda / m.k, "extra factor"),
+        (lambda m: m.Lambda / m.k, "symbol"),
+        (lambda m: m.beta / m.k * (1 + Rational(1, 10**12)), None),
+    ],
+)
+def test_usual_slips_are_named_and_corrected(printed, slip):
+    m = sir()
+    m.paper.r0(printed(m))
+    (finding,) = judged(m)
+    assert finding.verdict == "wrong"
+    assert slip is None or slips(finding) == [slip]
+    assert sp.simplify(finding.differences[0].corrected - finding.derived) == 0
+
+
+def test_a_slip_that_the_spec_values_hide_is_still_wrong():
+    m = sir()
+    m.paper.r0(m.beta / (m.gamma + 5 * m.mu))  # d happens to be 4*mu
+    (finding,) = judged(m)
+    assert finding.verdict == "wrong"
+    assert finding.counterexample.changed
+
+
+def test_control_laws_in_every_usual_form():
+    m = sir()
+    law = m.S * (m.lS - m.lR) / m.B
+    cases = Piecewise((0, law <= 0), (law, law < 0.1), (0.1, True))
+    for form in (law, Max(0, Min(0.1, law)), Min(Max(law, 0), 0.1), Max(0, law), cases):
+        m.paper.control(m.u, form)
+    m.paper.control(m.u, Min(0.1, Max(0, m.S * (m.lS - m.lR)) / m.B))
+    m.paper.control(m.u, Max(0, Min(1, law)))
+    m.paper.control(m.u, Piecewise((0, law <= 0), (law, law < 1), (1, True)))
+    m.paper.control(m.u, Piecewise((0, 2 * law <= 0), (2 * law, 2 * law < 0.1), (0.1, True)))
+    assert verdicts(m) == ["correct"] * 6 + ["wrong"] * 3
+
+
+def test_a_maximised_objective_turns_the_adjoints():
+    m = sir(sense="maximize")
+    m.paper.control(m.u, m.S * (m.lR - m.lS) / m.B)
+    m.paper.convexity("concave")
+    m.paper.convexity("convex")
+    assert verdicts(m) == ["correct", "correct", "wrong"]
+
+
+def test_bang_bang_laws():
+    m = sir(cost=lambda m: m.B * m.u)
+    switch = m.B + m.S * (m.lR - m.lS)
+    m.paper.control(m.u, Piecewise((0.1, switch < 0), (0, True)))
+    m.paper.control(m.u, 0.1 * Heaviside(m.lS - m.lR - m.B / m.S))
+    m.paper.control(m.u, Piecewise((0.1, switch > 0), (0, True)))
+    m.paper.control(m.u, Piecewise((0.1, switch - m.B < 0), (0, True)))
+    found = judged(m)
+    assert [finding.verdict for finding in found] == ["correct", "correct", "wrong", "wrong"]
+    assert slips(found[2]) == ["maximum for minimum"]
+
+
+def test_a_stationary_point_of_a_concave_hamiltonian():
+    m = sir(cost=lambda m: -m.B * m.u**2 / 2)
+    m.paper.control(m.u, -m.S * (m.lS - m.lR) / m.B)
+    m.paper.stationarity(m.u, m.u + m.S * (m.lS - m.lR) / m.B)
+    law, condition = judged(m)
+    assert (law.verdict, slips(law), condition.verdict) == ("wrong", ["maximum for minimum"], "correct")
+
+
+def test_laws_for_costs_that_are_not_quadratic():
+    m = sir(cost=lambda m: m.B * m.u**3 / 3)
+    m.paper.control(m.u, sqrt(m.S * (m.lS - m.lR) / m.B))
+    m.paper.control(m.u, Min(0.1, sqrt(Max(0, m.S * (m.lS - m.lR) / m.B))))
+    m.paper.control(m.u, sqrt(m.S * (m.lS - m.lR) / (3 * m.B)))
+    m.paper.control(m.u, m.S * (m.lS - m.lR) / m.B)
+    assert verdicts(m) == ["correct", "correct", "wrong", "wrong"]
+
+
+def test_an_error_inherited_from_the_hamiltonian():
+    m = sir(standard=False)
+    right = m.I + m.B * m.u**2 / 2 + sum(a * x.diff(t) for a, x in ((m.lS, m.S), (m.lI, m.I), (m.lR, m.R)))
+    m.paper.adjoint(m.R, -m.mu * m.lR, at="(3)")
+    m.paper.adjoint(m.R, 2 * m.mu * m.lR, at="(4)")
+    m.paper.hamiltonian(right + 2 * m.mu * m.R * m.lR, at="(2)")
+    inherited, own, source = judged(m)
+    assert [f.verdict for f in (inherited, own, source)] == ["wrong"] * 3
+    assert (inherited.inherited_from, own.inherited_from, source.inherited_from) == (("(2)",), (), ())
+
+
+def test_a_dropped_term_is_wrong_once_and_an_assumption_afterwards():
+    model = Model("growth")
+    S, I = model.states(S=90, I=10)
+    B, nu, mu, beta = model.parameters(B=1, nu=0.004, mu=0.01, beta=0.002)
+    model.equations(Eq(S.diff(t), B + nu * S - beta * S * I - mu * S), Eq(I.diff(t), beta * S * I - mu * I))
+    model.infection([I])
+    model.paper("alone").r0(beta * B / mu**2)
+    paper = model.paper("in turn")
+    paper.r0(beta * B / mu**2)
+    paper.dfe({S: B / mu}, at="(2)")
+    alone, following, source = audit(model, simulate=False).claims
+    assert (alone.verdict, source.verdict, following.verdict) == ("wrong", "wrong", "conditional")
+    assert (following.assumption, following.inherited_from) == ("nu = 0", ("(2)",))
+
+
+def test_a_parameter_that_is_absent_throughout_is_an_assumption():
+    m = sir()
+    m.paper.endemic({m.I: m.Lambda * (m.beta - m.gamma - m.mu) / (m.beta * (m.gamma + m.mu))})
+    m.paper.r0(m.beta / (m.gamma + m.mu), assuming={m.d: 0})
+    absent, stated = judged(m)
+    assert (absent.verdict, absent.assumption, stated.verdict) == ("conditional", "d = 0", "correct")
+
+
+def test_damage_and_undefined_symbols_are_not_held_against_the_authors():
+    m = sir()
+    k, unknown = m.paper.undefined("k"), m.paper.undefined("x")
+    m.paper.r0(m.beta / m.gamma, garbled=True)
+    m.paper.r0(m.beta / m.k, garbled=True)
+    m.paper.r0(m.beta / k)
+    m.paper.r0(unknown**2 + m.mu)
+    assert verdicts(m) == ["undecided", "correct", "conditional", "undecided"]
+
+
+def test_numbers_are_right_to_their_printed_digits():
+    m = sir()  # R0 = 2 and its index to gamma is -0.8
+    for value in (2, 2.0, "2.000", 2.01):
+        m.paper.r0(value)
+    for value in (-0.8, "-", Rational(-4, 5), -m.gamma / m.k, -1, "+", -0.81, m.gamma / m.k):
+        m.paper.sensitivity(m.gamma, value)
+    for value in (0.33, 0.3, "0.30", 0.34):
+        m.paper.value(m.mu / (m.d - m.mu), value)
+    m.paper.value(2 * m.mu / (m.d - m.mu), 0.66)
+    m.paper.dfe({m.S: 1000, m.I: 0})
+    m.paper.dfe({m.S: 1010, m.I: 0})
+    m.paper.eigenvalues([0.25, -0.01, -0.01])
+    m.paper.eigenvalues([0.25, 0.25])
+    expected = "ccc" + "w" + "cccc" + "wwww" + "ccww" + "c" + "cwcw"
+    found = verdicts(m)
+    assert "".join(verdict[0] for verdict in found) == expected
+    assert [index for index, verdict in enumerate(found) if verdict == "conditional"] == [16]
+
+
+def test_a_number_that_rests_on_an_assumed_value_is_never_wrong():
+    m = sir(assumed=True)
+    m.paper.r0(3.5)
+    m.paper.r0(2.0)
+    m.paper.sensitivity(m.beta, 0.5)
+    assert verdicts(m) == ["undecided", "conditional", "wrong"]
+
+
+def test_jacobians_polynomials_and_eigenvalues():
+    m = sir()
+    paper, growth = m.paper, m.beta - m.k
+    paper.jacobian([[growth, 0], [-m.beta, -m.mu]], [m.I, m.S], point="dfe")
+    paper.jacobian([[-m.mu, -m.beta], [0, growth]], [m.I, m.S], point="dfe")
+    paper.jacobian([[m.beta * m.I / m.N]], [m.I], columns=[m.S])
+    paper.eigenvalues([-m.mu, m.k * (paper.R0 - 1), -m.mu])
+    paper.eigenvalues([-m.mu, -m.mu, -m.mu])
+    paper.characteristic([2, 2 * (m.mu - growth), -2 * m.mu * growth])
+    paper.characteristic([1, m.mu + growth, -m.mu * growth])
+    assert verdicts(m) == ["correct", "wrong", "conditional", "correct", "wrong", "correct", "wrong"]
+
+
+def test_endemic_equilibria_and_their_stability():
+    m = sir(standard=False)
+    paper, S = m.paper, 1000 * m.k / m.beta
+    paper.endemic({m.S: S, m.I: 1000 * m.mu * (paper.R0 - 1) / m.beta, m.R: m.gamma * m.I / m.mu})
+    paper.endemic({m.S: 500, m.I: 20, m.R: 400})
+    paper.endemic_count(1, when=paper.R0 > 1)
+    paper.endemic_count(0, when=paper.R0 <= 1)
+    paper.stability("endemic", when=paper.R0 > 1)
+    paper.stability("dfe", when=paper.R0 < 1)
+    paper.endemic({m.I: 1000 * m.mu * (paper.R0 + 1) / m.beta})
+    paper.endemic_count(2, when=paper.R0 > 1)
+    paper.stability("endemic", verdict="unstable")
+    paper.stability("dfe", when=paper.R0 > 1)
+    paper.stability("dfe", when=paper.R0 < 1, verdict="globally stable")
+    assert verdicts(m) == ["correct"] * 6 + ["wrong"] * 4 + ["undecided"]
+
+
+def test_a_backward_bifurcation_refutes_global_stability(shared):
+    import runpy
+
+    model = runpy.run_path(shared / "cases" / "sirv_backward.py")["model"]
+    paper = model.paper("test")
+    paper.stability("dfe", when=paper.R0 < 1, verdict="globally stable")
+    paper.endemic_count(0, when=paper.R0 < 1)
+    paper.stability("dfe", when=paper.R0 < 1)
+    assert [finding.verdict for finding in audit(model, simulate=False).claims] == ["wrong", "wrong", "correct"]
+
+
+def test_lyapunov_functions_and_regions():
+    m = sir(standard=False)
+    paper, star = m.paper, m.paper.star
+    paper.region(m.N <= m.Lambda / m.mu)
+    paper.rate_bound(m.I, at_most=0, when=paper.R0 <= 1)
+    paper.rate_bound(m.I, at_most=m.k * (paper.R0 - 1) * m.I)
+    V = sum(x - star(x) - star(x) * log(x / star(x)) for x in (m.S, m.I))
+    paper.rate(V, -m.Lambda * (m.S - star(m.S)) ** 2 / (m.S * star(m.S)))
+    paper.rate(V, -m.mu * (m.S - star(m.S)) ** 2 / m.S)
+    paper.rate_bound(m.I, at_most=0, when=paper.R0 <= 2)
+    paper.region(m.S >= m.Lambda / (2 * m.mu))
+    paper.rate_bound(V, at_most=0, when=paper.R0 > 1)
+    assert verdicts(m) == ["correct"] * 4 + ["wrong"] * 3 + ["correct"]
+
+
+def host_vector():
+    model = Model("host_vector")
+    Ih, Iv = model.states(Ih=0.1, Iv=0.1)
+    a, b, c, r, g, ratio = model.parameters(a=0.3, b=0.4, c=0.5, r=0.05, g=0.1, ratio=5)
+    bitten, biting = a * b * ratio * Iv * (1 - Ih), a * c * Ih * (1 - Iv)
+    model.equations(Eq(Ih.diff(t), bitten - r * Ih), Eq(Iv.diff(t), biting - g * Iv))
+    model.infection([Ih, Iv], {Ih: bitten, Iv: biting})
+    return names(model, a=a, b=b, c=c, r=r, g=g, ratio=ratio, cycle=a**2 * b * c * ratio / (r * g))
+
+
+def test_roots_and_other_conventions_for_r0():
+    m = host_vector()
+    m.paper.r0(sqrt(m.cycle))
+    m.paper.r0(m.a * sqrt(m.b * m.ratio / m.r) * (m.c * m.g) ** 0.5 / m.g)
+    m.paper.r0(exp(log(m.cycle) / 2))
+    m.paper.r0(m.cycle)
+    m.paper.sensitivity(m.a, 2)
+    m.paper.r0(sqrt(m.cycle / m.a))
+    assert verdicts(m) == ["correct"] * 3 + ["conditional"] * 2 + ["wrong"]
+
+
+def test_another_valid_split():
+    m = host_vector()
+    m.paper.F([[0, m.a * m.b * m.ratio], [0, 0]])
+    m.paper.V([[m.r, 0], [-m.a * m.c, m.g]])
+    assert verdicts(m) == ["conditional", "conditional"]
+
+
+def test_a_closed_population_whose_size_is_a_parameter():
+    model = Model("closed")
+    S, I, R = model.states(S=990, I=10, R=0)
+    N, beta, gamma, omega = model.parameters(N=1000, beta=0.3, gamma=0.1, omega=0.05)
+    new = beta * S * I / N
+    model.equations(
+        Eq(S.diff(t), omega * R - new), Eq(I.diff(t), new - gamma * I), Eq(R.diff(t), gamma * I - omega * R)
+    )
+    model.infection([I])
+    m = names(model)
+    m.paper.r0(beta / gamma)
+    m.paper.dfe({S: N, I: 0, R: 0})
+    m.paper.endemic({S: N * gamma / beta, I: N * omega * (1 - gamma / beta) / (gamma + omega)})
+    m.paper.dfe({S: N / 2, I: 0, R: 0})
+    m.paper.r0(beta * N / gamma)
+    assert verdicts(m) == ["correct"] * 3 + ["conditional", "wrong"]
+
+
+def test_claims_about_parts_that_the_spec_lacks():
+    model = Model("decay")
+    x, k = model.state("x", 1), model.parameter("k", 2)
+    model.equations(Eq(x.diff(t), -k * x))
+    m = names(model)
+    m.paper.r0(k)
+    m.paper.adjoint(x, k * model.adjoint(x))
+    m.paper.stability("dfe")
+    assert verdicts(m) == ["undecided"] * 3
+
+
+def test_numbers_from_simulations_against_a_closed_form():
+    model = Model("chain")
+    x, y = model.states(x=1, y=0)
+    k = model.parameter("k", 0.5)
+    model.equations(Eq(x.diff(t), -k * x), Eq(y.diff(t), k * x - k * y))  # y = k*t*exp(-k*t)
+    model.horizon(10)
+    m = names(model)
+    run = m.paper.run()
+    exact = {run.peak(y): "0.367879", run.peak_time(y): "2.0000", run.total(x): "1.98652", run.at(x, 20): "4.53999e-5"}
+    for quantity, number in {**exact, run.until(x > 0.5): "1.3863", run.minimum(x): "0.0067379"}.items():
+        m.paper.value(quantity, number)
+    m.paper.holds(m.paper.run(parameters={k: 1}).final(x) < run.final(x))
+    m.paper.value(run.peak(y), 0.3677)
+    m.paper.value(run.peak(y), 0.38)
+    assert verdicts(m, simulate=True) == ["correct"] * 7 + ["undecided", "wrong"]
+    assert verdicts(m) == ["undecided"] * 9
+
+
+@pytest.mark.parametrize(
+    ("mistake", "words"),
+    [
+        (lambda m: m.paper.adjoint(m.beta, 0), "must be a state"),
+        (lambda m: m.paper.control(m.S, 0), "must be a control"),
+        (lambda m: m.paper.r0("beta/gamma"), "is not a number"),
+        (lambda m: m.paper.r0(m.beta, garbeld=True), "Did you mean garbled"),
+        (lambda m: m.paper.jacobian([[1, 2], [3, 4]]), "not 3 by 3"),
+        (lambda m: m.paper.jacobian([[m.mu]], [m.S], point="DFE"), "Did you mean dfe"),
+        (lambda m: m.paper.holds(m.mu == m.d), "not a relation"),
+        (lambda m: m.paper.region(m.N), "must be an inequality"),
+        (lambda m: m.paper.define("beta", 1), "is taken"),
+        (lambda m: m.paper.symbols("S betta"), "Did you mean beta"),
+        (lambda m: m.paper.run(strategy="A"), "no strategy A"),
+        (lambda m: m.paper.r0(sp.Symbol("q")), "q is not declared"),
+    ],
+)
+def test_a_badly_written_claim_is_refused_at_its_line(mistake, words):
+    m = sir()
+    with pytest.raises(InputError, match=words) as error:
+        mistake(m)
+        m.model.freeze()
+    assert __file__ in error.value.place
