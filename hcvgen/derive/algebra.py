@@ -11,12 +11,14 @@ from sympy.polys.matrices import DomainMatrix
 from sympy.utilities.iterables import strongly_connected_components
 
 from hcvgen.derive.calculus import Steps
-from hcvgen.derive.polynomials import MOST_TERMS, factorised
+from hcvgen.derive.polynomials import factorised
 
 K = TypeVar("K", bound=Hashable)
 
 # Each product of factors, with its number.
 Terms = dict[sp.Expr, sp.Rational]
+
+MOST_TERMS = 400
 
 
 def size(expr: sp.Basic, sizes: Mapping[sp.Symbol, int] | None = None) -> int:

@@ -14,7 +14,7 @@ class TooLarge(Exception):
 # Each unknown, by its index among the ring's generators, with the polynomial that gives it from the later ones.
 Chain = tuple[tuple[int, PolyElement], ...]
 
-MOST_TERMS = 400
+_MOST_TERMS = 1_200
 _MOST_CASES = 400
 
 
@@ -69,7 +69,7 @@ def _substituted(polynomial: PolyElement, index: int, top: PolyElement, bottom: 
     degree = polynomial.degree(index)
     if degree <= 0:
         return polynomial
-    if len(polynomial) * max(len(top), len(bottom)) ** degree > 200 * MOST_TERMS:
+    if len(polynomial) * max(len(top), len(bottom)) ** degree > 80_000:
         raise TooLarge
     result, scale = polynomial.ring.zero, polynomial.ring.one
     for power in range(degree, -1, -1):
@@ -97,7 +97,7 @@ class Elimination:
     ) -> Iterator[Chain]:
         """`equations` are keyed by the unknown that each would best be solved for."""
         self.cases += 1
-        if self.cases > _MOST_CASES or any(len(equation) > MOST_TERMS for equation in equations.values()):
+        if self.cases > _MOST_CASES or any(len(equation) > _MOST_TERMS for equation in equations.values()):
             raise TooLarge
         options = {
             key: [factor for factor in factors(equation) if self._may_vanish(factor, nonzero)]
@@ -149,7 +149,7 @@ class Elimination:
         if equation.degree(index) > 1:
             for other, polynomial in equations.items():
                 if polynomial.degree(index) > 0:
-                    if not numeric or len(equation) * len(polynomial) > 10 * MOST_TERMS:
+                    if not numeric or len(equation) * len(polynomial) > 4_000:
                         raise TooLarge
                     order = [index, *sorted({*_used(equation), *_used(polynomial)} - {index})]
                     equations[other] = ring(_dense(equation, order).resultant(_dense(polynomial, order)).as_expr())

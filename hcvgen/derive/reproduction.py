@@ -48,7 +48,7 @@ class Reproduction:
     A disease-free value without a closed form has a name but no step. `known` has every name's value.
 
     `formula` is R0 in parameters and controls alone, kept even where there is no R0 at these values. It holds `t`
-    when rates depend on time, and then `timed` is true and `at_start` is R0 with the rates frozen at t = 0.
+    when rates depend on time, and then `timed` is true.
     When values change, `compact` stays right while all `conditions` hold (they use `steps`, and include those of
     the disease-free state). Otherwise, or if that is None, use `runtime.steady` with `F` and `V`.
     """
@@ -71,7 +71,6 @@ class Reproduction:
     conditions: tuple[sp.Basic, ...] | None
     value: float | None
     timed: bool
-    at_start: float | None
     reason: str
     notes: tuple[str, ...]
 
@@ -195,7 +194,6 @@ def reproduction(system: System) -> Reproduction:
         conditions=conditions,
         value=None if reason else value,
         timed=timed,
-        at_start=value,
         reason=reason,
         notes=tuple(notes),
     )

@@ -19,7 +19,6 @@ from hcvgen.derive.algebra import (
     unmasked,
     upright,
 )
-from hcvgen.derive.calculus import Steps
 from hcvgen.derive.dynamics import Dynamics, Equilibrium
 from hcvgen.derive.flows import SMALL_MODEL
 from hcvgen.derive.limits import OutOfTime, within
@@ -71,12 +70,6 @@ class Stability:
         if not self.factors or any(factor.coefficients is None for factor in self.factors):
             return None
         return sp.Mul(*(monic(self.variable, factor.coefficients or ()) for factor in self.factors))
-
-    @property
-    def steps(self) -> Steps:
-        """The named coefficients of the factors that are not linear."""
-        named = (zip(f.symbols, f.coefficients, strict=True) for f in self.factors if f.hurwitz[1:] and f.coefficients)
-        return tuple(step for steps in named for step in steps)
 
 
 def monic(z: sp.Symbol, coefficients: Sequence[sp.Expr]) -> sp.Expr:

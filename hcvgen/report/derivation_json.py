@@ -38,6 +38,7 @@ def as_json(derivation: Derivation) -> Json:
     if system.objective:
         result |= _optimal(derivation)
     result |= _invariants(derivation)
+    result["equations"] = _formulas(zip(system.x, system.rhs, strict=True))
     result["definitions"] = _formulas(system.steps)
     result["jacobian"] = _matrix(derivation.jacobian) if len(system.x) <= SMALL_MODEL else None
     return result | {"reasons": {key: reason for key, reason in reasons.items() if result[key] is None}}

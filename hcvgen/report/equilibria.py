@@ -185,7 +185,10 @@ def _branch(derivation: Derivation, found: Endemic, branch: Branch, glossary: Gl
         yield Prose((f"{which} endemic equilibrium comes from each positive root ", branch.unknown, " of"))
         yield Equations([Equation(_polynomial(branch.unknown, names), sp.S.Zero)])
         yield Equations(
-            [Equation(c, short(k), number(k, known)) for c, k in zip(names, branch.coefficients, strict=True)]
+            [
+                Equation(c, short(k, _LONGEST_COEFFICIENT), number(k, known))
+                for c, k in zip(names, branch.coefficients, strict=True)
+            ]
         )
         yield Prose("if none of these is negative:")
     yield Equations(rows)

@@ -38,12 +38,8 @@ _HEADINGS = ("section", "subsection", "paragraph")
 
 def render(document: Document) -> str:
     title = rf"{{\LARGE\bfseries {escaped(document.title)}\par}}"
-    return "\n\n".join([PREAMBLE + r"\begin{document}", title, body(document), r"\end{document}"]) + "\n"
-
-
-def body(document: Document) -> str:
-    """The blocks alone, for a file that has `PREAMBLE`."""
-    return "\n\n".join(_Page(MathPrinter(document.system)).blocks(document.blocks, 0))
+    blocks = _Page(MathPrinter(document.system)).blocks(document.blocks, 0)
+    return "\n\n".join([PREAMBLE + r"\begin{document}", title, *blocks, r"\end{document}"]) + "\n"
 
 
 def right_side(row: Equation, printed: str) -> str:

@@ -24,7 +24,8 @@ def rate_of(expr: sp.Expr) -> Template:
 def short(expr: sp.Expr, limit: int = LONGEST_SHOWN) -> sp.Expr:
     if size(expr) <= limit:
         return expr
-    return Template(f"(a formula of {size(expr)} symbols)", rf"\text{{(a formula of {size(expr)} symbols)}}")
+    words = f"({size(expr)} symbols; in the JSON output)"
+    return Template(words, rf"\text{{{words}}}")
 
 
 def left_out(count: int) -> Iterator[Block]:

@@ -21,6 +21,7 @@ from hcvgen.report.document import (
 )
 
 _INDENT = "    "
+_JOINTS = (" + ", " - ", " = ", " <", " >", " if ")
 
 
 def render(document: Document, width: int) -> str:
@@ -37,9 +38,7 @@ def folded(formula: str, width: int) -> list[str]:
         breaks, level = [], depth
         for index, character in enumerate(formula[: width + 1]):
             if index and character in " */":
-                weak = character != " " or (
-                    formula[index + 1 : index + 2] not in "+-=<>ie" and formula[index - 1] != ","
-                )
+                weak = not (formula.startswith(_JOINTS, index) or formula.startswith(", ", index - 1))
                 breaks.append((index < width / 2, level + 0.75 * weak, -index, level))
             level += (character in "([") - (character in ")]")
         if not breaks:
