@@ -56,8 +56,10 @@ def sample(
 ) -> None:
     """Measure uncertainty and global sensitivity. --out takes a .csv or .json file.
 
-    Without --vary or --ranges, every parameter varies that --set does not fix: by the spec's range or distribution, or else by ±20%. --by or --threshold adds acceptability curves and EVPI.
-    """  # noqa: E501
+    Without --vary or --ranges, every parameter varies that --set does not fix: by its range, or else by ±20%.
+
+    --by or --threshold adds acceptability curves and EVPI.
+    """
     from hcvgen.cli.progress import progress_bar
     from hcvgen.formats.tables import read_ranges
     from hcvgen.report.sampling import sample_text, sweep_text

@@ -2,18 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
 from hcvgen.builder import build
+from hcvgen.runtime.batch.rows import numbers_of, rows_of
 from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.simulator import Simulator
 from hcvgen.studies.comparison import Measures
 from hcvgen.studies.contest import Contest
 from hcvgen.studies.frontier import Rank, preferred, rank
+from hcvgen.studies.ledger import burden_in_place_of_costs
 from hcvgen.studies.outputs import Failure, Workers, failures
 from hcvgen.studies.records import BULK
 
 _POINTS = 101
+_SWEEP_TOL = 1e-9  # cheap for the sweep, and needed: the parts of an objective are far less accurate than it is
 _NOISE = 1e-10  # relative, in the totals of a simulation
 
 
@@ -42,7 +47,12 @@ def contested(
     contest: Contest, drawn: Mapping[str, Array], tol: float, workers: Workers
 ) -> tuple[Decision | None, list[Failure]]:
     """Run every strategy on the same draws. A value that a strategy sets is not drawn for it."""
-    runner, count = build(contest.ledger.system).simulator, len(next(iter(drawn.values())))
+    system, burden, count = contest.ledger.system, None, len(next(iter(drawn.values())))
+    if system.objective and not contest.system.economics:
+        system, burden = burden_in_place_of_costs(contest.ledger, system.objective)
+    runner = build(system).simulator
+    if contest.by == "controls" and set(runner.model.controls.values()) == {"quadratic"} and not system.constraints:
+        tol = min(tol, _SWEEP_TOL)
     costs, benefits, failed = {}, {}, []
     for name, entry in contest.entries.items():
         own = {key: np.full(count, value) for key, value in entry.values.items()}
@@ -52,7 +62,8 @@ def contested(
         else:
             batch = workers.run(runner.simulate_many, stage, columns, summaries=("final", "integrals"))
         failed += failures(stage, count, batch.reasons)
-        cost, benefit = contest.totals(batch.final, batch.objective)
+        cost = contest.cost(batch.final) if burden is None else _effort(runner, columns, batch, burden)
+        benefit = contest.benefit(batch.final, batch.objective, cost)
         if name == contest.baseline:
             zero = benefit if contest.averted else 0.0  # it stands even where the baseline breaks a constraint
         if batch.ok.any():
@@ -61,8 +72,17 @@ def contested(
     if not effects or not np.isfinite(sum(effects.values())).any():
         return None, failed
     sizes = (max(float(np.nanmean(np.abs(column))) for column in part.values()) for part in (costs, benefits))
-    cost_noise, effect_noise = ((10 * tol if contest.by == "controls" else _NOISE) * size for size in sizes)
+    cost_noise, effect_noise = ((min(tol**0.5, 1e-4) if contest.by == "controls" else _NOISE) * size for size in sizes)
     return decision(costs, effects, contest.threshold, contest.measures, (cost_noise, effect_noise)), failed
+
+
+@np.errstate(all="ignore")
+def _effort(runner: Simulator, columns: Mapping[str, Any], batch: Any, burden: str) -> Array:
+    """What the controls add to each objective. A remainder that is only rounding is 0."""
+    numbers = numbers_of(runner.model, runner.kernels, rows_of(runner.model, columns, None), None)
+    terminal = runner.kernels["terminal_cost"](numbers.horizon, list(batch.final.values()), numbers.parameters)
+    cost = runner.model.sense * (batch.objective - batch.final[burden] - terminal)
+    return np.where(abs(cost) <= _NOISE * abs(batch.objective), 0.0, cost)
 
 
 def decision(

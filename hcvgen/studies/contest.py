@@ -51,12 +51,14 @@ class Contest:
             return Measures("the spec's cost, discounted", effect, economics.cost_unit, unit)
         return Measures("the integral of what the controls add to the running cost", effect, "", unit)
 
-    def totals(self, final: Mapping[str, Any], objective: Any) -> tuple[Any, Any]:
-        """The cost and the benefit of a run, or of a batch. An effect is a benefit, less the baseline's if averted."""
-        cost = sum(final[counter] for counter in self.ledger.costs.values())
+    def cost(self, final: Mapping[str, Any]) -> Any:
+        return sum(final[counter] for counter in self.ledger.costs.values())
+
+    def benefit(self, final: Mapping[str, Any], objective: Any, cost: Any) -> Any:
+        """Of a run, or of a batch. The effect is the benefit, less the baseline's if it is `averted`."""
         if self.effect == "burden" and self.system.objective:
-            return cost, cost - self.system.objective.sense * objective
-        return cost, -final[self.ledger.infections or ""] if self.averted else final[self.ledger.effect or ""]
+            return cost - self.system.objective.sense * objective
+        return -final[self.ledger.infections or ""] if self.averted else final[self.ledger.effect or ""]
 
     @property
     def averted(self) -> bool:

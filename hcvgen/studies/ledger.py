@@ -25,30 +25,41 @@ class Ledger:
 def ledger(system: System, into: Sequence[str] | None) -> Ledger:
     """The costs are those of the model's economics, or else what its controls add to the objective."""
     counted, entering = replace(system, infection=None, economics=None, papers=()), _new_infections(system, into)
-
-    def count(name: str, rate: sp.Expr) -> str:
-        nonlocal counted
-        symbol = counted.fresh(name)
-        counted = replace(
-            counted,
-            states=(*counted.states, State(symbol=symbol, initial=sp.S.Zero)),
-            rhs=(*counted.rhs, rate),
-            adjoints=(*counted.adjoints, counted.fresh(f"lambda_{symbol}")),
-        )
-        return symbol.name
-
-    effect = None
+    effect = infections = None
+    if entering:
+        counted, infections = _counting(counted, "infections", sp.Add(*entering.values()))
     if economics := system.economics:
         discount = sp.exp(-economics.discount * t)
         rates = {name: rate * discount for name, rate in _components(system, economics).items()}
-        effect = count("effect", economics.effect * discount)
+        counted, effect = _counting(counted, "effect", economics.effect * discount)
     elif system.objective and system.controls:
         rates = _control_costs(system, system.objective)
     else:
         raise InputError(f"{system.name} does not say what anything costs", "Add model.economics(cost=, effect=).")
-    costs = {name: count(f"cost{number}", rate) for number, (name, rate) in enumerate(rates.items(), 1)}
-    infections = count("infections", sp.Add(*entering.values())) if entering else None
+    costs = {}
+    for number, (name, rate) in enumerate(rates.items(), 1):
+        counted, costs[name] = _counting(counted, f"cost{number}", rate)
     return Ledger(counted, costs, effect, infections, tuple(entering))
+
+
+def burden_in_place_of_costs(counted: Ledger, objective: Objective) -> tuple[System, str]:
+    """The ledger's model, counting the running cost with the controls off instead of what they add to it.
+
+    This is the one to optimise: a counter of u**2 hides the convexity of H, which the fast sweep needs.
+    """
+    system, kept = counted.system, slice(-len(counted.costs))
+    system = replace(system, states=system.states[kept], rhs=system.rhs[kept], adjoints=system.adjoints[kept])
+    return _counting(system, "burden", system.open(objective.running, system.u).xreplace(_off(system)))
+
+
+def _counting(system: System, name: str, rate: sp.Expr) -> tuple[System, str]:
+    symbol = system.fresh(name)
+    states, adjoint = (*system.states, State(symbol=symbol, initial=sp.S.Zero)), system.fresh(f"lambda_{symbol}")
+    return replace(system, states=states, rhs=(*system.rhs, rate), adjoints=(*system.adjoints, adjoint)), symbol.name
+
+
+def _off(system: System) -> dict[sp.Symbol, sp.Expr]:
+    return dict.fromkeys(system.u, sp.S.Zero)
 
 
 def value_of(system: System, expr: sp.Expr, values: Mapping[str, float]) -> float:
@@ -87,7 +98,7 @@ def _components(system: System, economics: Economics) -> Mapping[str, sp.Expr]:
 def _control_costs(system: System, objective: Objective) -> dict[str, sp.Expr]:
     """What each control adds to the running cost by itself, and what they add only together."""
     running = objective.sense * system.open(objective.running, system.u)
-    off = dict.fromkeys(system.u, sp.S.Zero)
+    off = _off(system)
     idle = running.xreplace(off)
     if idle.has(sp.nan, sp.zoo, sp.oo, -sp.oo):
         cause = "the running cost is not finite with the controls off, so there is nothing to count their cost from"

@@ -108,7 +108,8 @@ def _run(contest: Contest, entry: Entry, counter: Simulator, solver: Simulator |
             raise SolverError(optimum.message or "the controls are not finite")
         controls = {name: (optimum.t, optimum.controls[name]) for name in entry.free}
     simulation = counter.simulate(values, controls=controls, rtol=_RTOL)
-    totals = np.array(contest.totals(simulation.final, simulation.objective))
+    cost = contest.cost(simulation.final)
+    totals = np.array([cost, contest.benefit(simulation.final, simulation.objective, cost)])
     return _Run(simulation, _course(contest, counter, simulation, values), optimum, totals, 10 * _RTOL * abs(totals))
 
 
