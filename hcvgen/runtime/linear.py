@@ -40,6 +40,14 @@ def lu_factor(a: Array, pivots: np.ndarray) -> bool:
 
 
 @compiled
+def positive_determinant(lu: Array, pivots: np.ndarray) -> bool:
+    positive = True
+    for k in range(len(lu)):
+        positive ^= (lu[k, k] < 0.0) ^ (pivots[k] != k)
+    return positive
+
+
+@compiled
 def lu_solve(a: Array, pivots: np.ndarray, b: Array) -> None:
     """Overwrite the vector b with the solution."""
     n = len(a)

@@ -8,8 +8,9 @@ import numpy as np
 from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.explicit import DONE, STUCK, TOO_LONG
 from hcvgen.runtime.intrinsics import call, check_interrupt
-from hcvgen.runtime.linear import lu_factor, lu_solve
+from hcvgen.runtime.linear import lu_factor, lu_solve, positive_determinant
 from hcvgen.runtime.machine_code import compiled, entry_point
+from hcvgen.runtime.references import reference
 
 C = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 A = (C[:, None] ** [1, 2, 3] / [1, 2, 3]) @ np.linalg.inv(C[:, None] ** [0, 1, 2])
@@ -117,6 +118,19 @@ def advance(
 
 
 @compiled
+def growth(s: Stepper, h: float, stages: Array, lu: Array, pivots: np.ndarray) -> float:
+    """By how many powers of e the step just solved should grow any state, however small that is.
+
+    An implicit step that is too long damps growth instead, and its two halves agree with it.
+    """
+    fastest = 0.0 if positive_determinant(lu, pivots) else 4.0  # the sign turns at 3.6
+    for i in range(stages.shape[1]):
+        if min(abs(stages[0, i]), abs(stages[2, i])) > 1e-200:
+            fastest = max(fastest, h * min(s.outputs[0, i] / stages[0, i], s.outputs[2, i] / stages[2, i]))
+    return fastest
+
+
+@compiled
 def part(ends: Array, first: float, last: float, out: Array) -> None:
     """The controls at the ends of a part of a step, which runs from the share `first` to the share `last`."""
     m = len(ends) // 2
@@ -127,7 +141,7 @@ def part(ends: Array, first: float, last: float, out: Array) -> None:
 
 @entry_point("the implicit integrator")
 def march(
-    s: Stepper,
+    stepper: Stepper,
     times: Array,
     controls: Array,
     start: Array,
@@ -144,6 +158,7 @@ def march(
     halves, which are more accurate, and only the rows at `times` are kept. `atol` has an entry for each column under
     error control. Returns a status, the number of steps kept, and the column that limited the last one.
     """
+    s = reference(stepper)
     n, width, span = len(s.residual) // 3, len(start), times[-1] - times[0]
     lu, pivots, stages = np.empty((3 * n, 3 * n)), np.empty(3 * n, np.intp), np.empty((3, n))
     x, whole, halves, ends = start.copy(), np.empty(width), np.empty(width), np.empty(controls.shape[1])
@@ -168,12 +183,10 @@ def march(
                 part(controls[k], (first - left) / length, (last - left) / length, ends)
                 solved = solved and advance(s, first, last, source, ends, stages, lu, pivots, target)
             if solved:
-                error = 0.0
+                rise = growth(s, end - t, stages, lu, pivots) if t > 0.0 or end > 1e-4 * span else 0.0
+                error = (rise / 2.0) ** 5 if rise > 2.0 else 0.0
                 for i in range(len(atol)):
                     size = abs(whole[i] - halves[i]) / (atol[i] + rtol * max(abs(x[i]), abs(halves[i])))
-                    if i < n and x[i] != 0.0:  # an implicit step damps fast growth, however small the state is
-                        growth = min(s.outputs[0, i] / stages[0, i], s.outputs[2, i] / stages[2, i]) * (end - t)
-                        size = max(size, (growth / 2.0) ** 5 if growth > 2.0 and abs(x[i]) > 1e-200 else 0.0)
                     if size > error:
                         error, culprit = size, i
             accepted = error <= 1.0 or (solved and length < SLIVER * span)

@@ -46,7 +46,7 @@ def _crossings(problem: Problem, course: Course, i: int) -> list[tuple[float, fl
         start, end = course.times[first], course.times[last]
         if kind == INSIDE and before == -after and (last - first <= 2 or end - start < _BRIEF * course.times[-1]):
             levels = (course.controls[first:last, i::m].mean(axis=1) - problem.bounds[0, i]) / problem.spans[i]
-            high = float(levels @ np.diff(course.times[first : last + 1]))
+            high = float(levels @ course.lengths[first:last])
             found.append((start, start + high if before == UPPER else end - high, end, before))
     return found
 
@@ -67,6 +67,25 @@ def sharpened(problem: Problem, course: Course, jumping: list[int], snap: float)
     for bound in np.hstack([problem.bounds, problem.bounds]):
         controls = np.where(np.abs(controls - bound) < snap * spans, bound, controls)
     return Course(course.times, controls)
+
+
+def pulsed(problem: Problem, course: Course, concave: list[int], pieces: int) -> Course:
+    """The course with each step in which a `concave` control is off its bounds cut up, and spent on them in turn."""
+    m = len(problem.spans)
+
+    def duty(course: Course, i: int) -> Array:
+        return (course.controls[:, i::m].mean(axis=1) - problem.bounds[0, i]) / problem.spans[i]
+
+    for i in concave:
+        between = np.abs(duty(course, i) - 0.5) < 0.5 - 1e-6
+        base = course.split(np.where(between, 2 * pieces, 1))
+        share, starts_high = duty(base, i), np.arange(len(base.lengths)) % 2 == 0
+        switches = base.times[:-1] + base.lengths * np.where(starts_high, share, 1 - share)
+        course = base.on(np.union1d(base.times, switches[(np.abs(share - 0.5) < 0.5 - 1e-6) & ~base.slivers]))
+        k = base.parents(course.times)
+        high = (course.times[:-1] + 0.5 * course.lengths < switches[k]) == starts_high[k]
+        course.controls[:, i::m] = problem.bounds[high.astype(int), i, None]
+    return course
 
 
 def switch_times(problem: Problem, course: Course, i: int) -> list[float]:

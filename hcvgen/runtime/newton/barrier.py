@@ -87,9 +87,7 @@ def merit(problem: Problem, b: Barrier, times: Array, path: Path, duals: Duals) 
 
 
 @compiled
-def update_duals(
-    problem: Problem, b: Barrier, times: Array, path: Path, local: Local, length: float, duals: Duals
-) -> None:
+def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: Local, duals: Duals) -> None:
     """Move the multipliers by their part of the Newton step from `path`, keeping those of inequalities positive."""
     controls = path.controls.shape[1]
     for k in range(len(times) - 1):
@@ -99,7 +97,7 @@ def update_duals(
                 distance, z = room(problem, i, side, path.controls[k, i]), duals.bounds[k, i, side]
                 if distance < math.inf:
                     aim = (mu - z * (1 - 2 * side) * local.moves[k, i]) / distance
-                    duals.bounds[k, i, side] = max(z + length * (aim - z), 0.01 * z, 1e-4 * mu / distance)
+                    duals.bounds[k, i, side] = max(aim, 0.01 * z, 1e-4 * mu / distance)
         for j in range(4):
             for c in range(len(problem.mixed)):
                 _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
@@ -107,17 +105,16 @@ def update_duals(
                 for i in range(local.normals.shape[3]):
                     change += local.normals[k, j, c, i] * local.moves[k, i]
                 equality = problem.equality[len(problem.limits) + c]
-                duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope + curvature * change, length, equality)
+                duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope + curvature * change, equality)
     for e in range(1, len(path.ends)):
         _, slope, curvature = end_term(problem, b, path, duals, e)
         change = 0.0
         for i in range(path.nodes.shape[1]):
             change += local.end_gradients[e, i] * local.moves[-1, controls + i]
         equality = problem.equality[end_constraint(problem, e)]
-        duals.ends[e] = _stepped(duals.ends[e], slope + curvature * change, length, equality)
+        duals.ends[e] = _stepped(duals.ends[e], slope + curvature * change, equality)
 
 
 @compiled
-def _stepped(dual: float, aim: float, length: float, equality: bool) -> float:
-    moved = dual + length * (aim - dual)
-    return moved if equality else max(moved, 0.01 * dual, 1e-150 if dual else 0.0)
+def _stepped(dual: float, aim: float, equality: bool) -> float:
+    return aim if equality else max(aim, 0.01 * dual, 1e-150 if dual else 0.0)

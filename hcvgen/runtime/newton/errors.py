@@ -11,6 +11,7 @@ from hcvgen.runtime.machine_code import compiled, entry_point
 from hcvgen.runtime.newton.barrier import room
 from hcvgen.runtime.newton.layout import POINTS, SHARES, Duals, Local, Path, Problem
 from hcvgen.runtime.radau import advance, part
+from hcvgen.runtime.references import reference
 
 # The columns of the table of errors. The first five are in units of the objective.
 INTEGRATION, SLACKNESS, GAP, FAR_GAP, CHORD, VIOLATION, HAMILTONIAN, TERMS = range(8)
@@ -18,15 +19,19 @@ _LEVELS = 16
 
 
 @entry_point("the Newton sweep's error estimate")
-def estimate(
-    problem: Problem, times: Array, path: Path, duals: Duals, local: Local, scanned: np.ndarray
-) -> tuple[Array, Array]:
+def estimate(records: tuple[Problem, Path, Duals, Local], times: Array, scanned: np.ndarray) -> tuple[Array, Array]:
     """The table of errors, and for each step and `scanned` control a distant level that lowers H (else NaN).
 
     INTEGRATION: the difference from two half steps, priced by the adjoints. SLACKNESS: multiplier times distance
     from the limit, between the points at which path constraints are imposed. GAP: what H gains from moving the
     controls nearby; FAR_GAP from moving them anywhere. CHORD: what a concave cost exceeds its chord by.
     """
+    problem, path, duals, local = (
+        reference(records[0]),
+        reference(records[1]),
+        reference(records[2]),
+        reference(records[3]),
+    )
     s, steps = problem.stepper, len(times) - 1
     n, m, y = path.stages.shape[2], len(problem.spans), path.nodes.shape[1]
     table, better = np.zeros((steps, 8)), np.full((steps, m), np.nan)
@@ -122,7 +127,7 @@ def _judge_point(
 
 @compiled
 def _jump(times: Array, v: Array, k: int, direction: int, i: int, m: int) -> float:
-    """How far control i jumps to the previous (-1) or the next (1) step. At either end, how far it moves in this one."""
+    """How far control i jumps to the previous (-1) or next (1) step; at an end, how far it moves in this one."""
     other = k + direction
     if other < 0 or other == len(v) or times[other + 1] - times[other] < SLIVER * times[-1]:
         return abs(v[k, m + i] - v[k, i])

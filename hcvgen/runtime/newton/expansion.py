@@ -6,34 +6,31 @@ and have no say in where it ends.
 
 import math
 
-import numpy as np
-
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.intrinsics import call, check_interrupt
 from hcvgen.runtime.linear import add_congruence, copy, lu_solve_columns, lu_solve_transposed
-from hcvgen.runtime.machine_code import allocating, compiled
+from hcvgen.runtime.machine_code import compiled
 from hcvgen.runtime.newton.barrier import room
 from hcvgen.runtime.newton.layout import POINTS, SHARES, Duals, Local, Path, Problem
-from hcvgen.runtime.radau import A, B, C, factor, stage_controls
+from hcvgen.runtime.radau import A, B, C, factor, growth, stage_controls
 
 
-@allocating
+@compiled
 def expand(problem: Problem, times: Array, path: Path, duals: Duals, local: Local) -> bool:
     """False if a derivative is not finite."""
-    n, m, width = path.stages.shape[2], len(problem.spans), len(problem.stepper.unit)
-    d, typical = 2 * m + n, np.zeros(n)
+    n = path.stages.shape[2]
+    typical = local.vectors[4, :n]
     for i in range(n):
+        largest = 0.0
         for k in range(len(times)):
-            typical[i] = max(typical[i], 1e-3 * abs(path.nodes[k, i]))
-        typical[i] = typical[i] if typical[i] > 0.0 else 1e-3
-    vectors, second = np.zeros((4, max(3 * n + m, width, len(path.ends)))), np.zeros((n + m, n + m))
-    sensitivities, spread = np.zeros((3 * n, d)), np.zeros((2, n + m, d))
-    _expand_end(problem, times[-1], path, duals, local, typical, vectors)
+            largest = max(largest, abs(path.nodes[k, i]))
+        typical[i] = 1e-3 * (largest if largest > 0.0 else 1.0)
+    _expand_end(problem, times[-1], path, duals, local, typical)
     for k in range(len(times) - 2, -1, -1):
-        if not _first_order(problem, times, path, local, k, sensitivities):
+        if not _first_order(problem, times, path, local, k):
             return False
-        _adjoints(problem, times, duals, local, k, vectors[0, : 3 * n])
-        _second_order(problem, times, path, duals, local, k, sensitivities, typical, vectors, second, spread)
+        _adjoints(problem, times, duals, local, k)
+        _second_order(problem, times, path, duals, local, k, typical)
         if n > 20:
             check_interrupt()
     total = 0.0
@@ -43,9 +40,8 @@ def expand(problem: Problem, times: Array, path: Path, duals: Duals, local: Loca
 
 
 @compiled
-def _expand_end(
-    problem: Problem, horizon: float, path: Path, duals: Duals, local: Local, typical: Array, vectors: Array
-) -> None:
+def _expand_end(problem: Problem, horizon: float, path: Path, duals: Duals, local: Local, typical: Array) -> None:
+    vectors = local.vectors
     n, totals, parameters = len(typical), len(problem.limits), problem.stepper.parameters
     x, weights, values, gradient = vectors[0, :n], vectors[1], vectors[2], vectors[3]
     copy(path.nodes[-1], x)
@@ -73,9 +69,9 @@ def _expand_end(
 
 
 @compiled
-def _first_order(problem: Problem, times: Array, path: Path, local: Local, k: int, sensitivities: Array) -> bool:
+def _first_order(problem: Problem, times: Array, path: Path, local: Local, k: int) -> bool:
     """How the stages, the next node and the path constraints depend on (v, states)."""
-    s, h = problem.stepper, times[k + 1] - times[k]
+    s, h, sensitivities = problem.stepper, times[k + 1] - times[k], local.sensitivities
     n, m, y, width = path.stages.shape[2], len(problem.spans), path.nodes.shape[1], len(s.unit)
     if len(problem.mixed):
         call(
@@ -88,6 +84,9 @@ def _first_order(problem: Problem, times: Array, path: Path, local: Local, k: in
     stage_controls(s, path.controls[k])
     if not factor(s, times[k], times[k + 1], path.stages[k], width, local.lu[k], local.pivots[k]):
         return False
+    for j in range(0, 3, 2):
+        call(s.values, (times[k + 1] - (1.0 - C[j]) * h, path.stages[k, j], s.controls[j], s.parameters, s.outputs[j]))
+    local.growth[k] = growth(s, h, path.stages[k], local.lu[k], local.pivots[k])
     for j in range(3):
         for r in range(n):
             for i in range(m):
@@ -123,10 +122,11 @@ def _first_order(problem: Problem, times: Array, path: Path, local: Local, k: in
 
 
 @compiled
-def _adjoints(problem: Problem, times: Array, duals: Duals, local: Local, k: int, pull: Array) -> None:
+def _adjoints(problem: Problem, times: Array, duals: Duals, local: Local, k: int) -> None:
     """The exact adjoint of the step: at its stages, and at its start."""
     jacobians, h = problem.stepper.jacobians, times[k + 1] - times[k]
-    n, y, after = len(pull) // 3, local.adjoints.shape[1], local.adjoints[k + 1]
+    pull = local.vectors[0]
+    n, y, after = len(local.end_hessian), local.adjoints.shape[1], local.adjoints[k + 1]
     for j in range(3):
         for i in range(n):
             total = after[i] if j == 2 else 0.0
@@ -149,22 +149,13 @@ def _adjoints(problem: Problem, times: Array, duals: Duals, local: Local, k: int
 
 @compiled
 def _second_order(
-    problem: Problem,
-    times: Array,
-    path: Path,
-    duals: Duals,
-    local: Local,
-    k: int,
-    sensitivities: Array,
-    typical: Array,
-    vectors: Array,
-    second: Array,
-    spread: Array,
+    problem: Problem, times: Array, path: Path, duals: Duals, local: Local, k: int, typical: Array
 ) -> None:
     """The step's Hessian: that of H at each point, carried to (v, states)."""
     s, h = problem.stepper, times[k + 1] - times[k]
     n, m, y = len(typical), len(problem.spans), path.nodes.shape[1]
-    z, weights, base, nudged, chain = vectors[0], vectors[1], vectors[2], vectors[3], spread[0]
+    z, weights, base, nudged = local.vectors[0], local.vectors[1], local.vectors[2], local.vectors[3]
+    second, chain, sensitivities = local.matrices[0], local.chain, local.sensitivities
     for r in range(2 * m + n):
         for i in range(2 * m + n):
             local.hessian[k, r, i] = 0.0
@@ -204,4 +195,4 @@ def _second_order(
                 chain[r, r - n], chain[r, m + r - n] = 1.0 - POINTS[j], POINTS[j]
             elif j == 0:
                 chain[r, 2 * m + r] = 1.0
-        add_congruence(second, chain, spread[1], local.hessian[k])
+        add_congruence(second, chain, local.matrices[1], local.hessian[k])

@@ -1,20 +1,17 @@
 """The Newton iteration on one mesh, while the barrier shrinks."""
 
-import math
-
-import numpy as np
-
 from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import check_interrupt
 from hcvgen.runtime.linear import copy
 from hcvgen.runtime.machine_code import compiled, entry_point
-from hcvgen.runtime.newton.barrier import Barrier, end_constraint, merit, update_duals
+from hcvgen.runtime.newton.barrier import Barrier, end_constraint, merit, room, update_duals
 from hcvgen.runtime.newton.expansion import expand
 from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem
 from hcvgen.runtime.newton.riccati import newton_step
-from hcvgen.runtime.newton.rollout import roll_out
+from hcvgen.runtime.newton.rollout import REACH, roll_out
+from hcvgen.runtime.references import reference
 
-SOLVED, INFEASIBLE, UNFINISHED, BROKEN = range(4)
+SOLVED, INFEASIBLE, UNFINISHED, COARSE, BROKEN = range(5)
 
 # A limit whose easing by one part in this many would double the objective is taken to be out of reach.
 _HOPELESS = 1e7
@@ -23,76 +20,114 @@ SMALLEST_MU = 1e-15
 
 @entry_point("the Newton sweep")
 def iterate(
-    problem: Problem,
+    records: tuple[Problem, Path, Path, Duals, Local],
     times: Array,
-    path: Path,
-    trial: Path,
-    duals: Duals,
-    local: Local,
-    mu: float,
+    b: Barrier,
     target: float,
     least_scale: float,
     history: Array,
 ) -> tuple[int, int, float, float, float]:
-    """Improve `path` and `duals` in place until the barrier is down to `target`, for at most len(history) steps.
+    """Improve the first path and the duals in place, until the barrier is down to `target` or `history` is full.
 
-    Returns a status, the iterations made, the barrier reached, the size of the objective, and the last decrement.
+    Returns a status, the iterations made, the barrier reached and its scale, and the size of the objective.
     """
-    w = local.moves.shape[1]
-    work, move = np.zeros((3, w + 1, w + 1)), np.zeros(w)
-    if not roll_out(problem, times, path, local, 0.0, trial, move):
-        return BROKEN, 0, mu, 1.0, math.inf
-    _adopt(trial, path)
-    b = Barrier(mu, _rescale(problem, times, path, least_scale))
-    if not expand(problem, times, path, duals, local):
-        return BROKEN, 0, mu, b.scale, math.inf
-
-    count, failures, caution, remembered, decrement = 0, 0, 0.0, 1e-4, math.inf
-    while count < len(history):
+    problem, path, trial, duals, local = (
+        reference(records[0]),
+        reference(records[1]),
+        reference(records[2]),
+        reference(records[3]),
+        reference(records[4]),
+    )
+    status, count, failures, caution, remembered = UNFINISHED, 0, 0, 0.0, 1e-4
+    length, moved, centred = 0.0, True, False
+    if not roll_out(problem, times, path, local, length, trial):
+        return BROKEN, 0, b.mu, b.scale, b.scale
+    while True:
         check_interrupt()
-        damping = caution
-        while True:
-            decrement = newton_step(problem, b, times, path, duals, local, damping, work)
-            if decrement >= 0.0:
+        if moved:
+            _adopt(trial, path)
+            if not expand(problem, times, path, duals, local):
+                status = BROKEN
                 break
-            damping = remembered = max(remembered / 3.0, 1e-12, 4.0 * caution) if damping == caution else 8.0 * damping
-            if damping > 1e30:
-                return BROKEN, count, b.mu, b.scale, math.inf
-        last = b.mu <= target
-        centred = decrement <= max((1e-2 if last else 1.0) * b.mu, 1e-14) * b.scale and caution <= 10.0 * b.mu
-        if (centred or failures > 3) and not last:
-            if _hopeless(problem, b, duals):
-                return INFEASIBLE, count, b.mu, b.scale, decrement
-            shrunk = b.mu * (0.1 if b.mu > 1e-5 else 0.05)
-            b = Barrier(shrunk if shrunk > 2.0 * target else target, _rescale(problem, times, path, least_scale))
-            failures, caution = 0, 0.0
+            if _too_coarse(local):
+                status = COARSE
+                break
+            if count == 0 or _magnitude(path, least_scale) < 0.1 * b.scale:
+                b = _rescaled(problem, times, path, duals, b, least_scale)
+        if b.mu <= target and (centred or failures > 3):
+            status = INFEASIBLE if _pull(problem, duals) > _HOPELESS * b.scale else SOLVED
+            break
+        if count == len(history):
+            break
+
+        damping, decrement, tries = caution, -1.0, 0
+        while damping < 1e30:
+            decrement = newton_step(problem, b, times, path, duals, local, damping)
+            if decrement < 0.0:
+                first = max(remembered / 3.0, 1e-12, 4.0 * caution)
+                damping = remembered = first if damping == caution else 8.0 * damping
+            elif tries < 3 and _stiffen_bounds(problem, path, local, duals):
+                tries += 1
+            else:
+                break
+        if decrement < 0.0:
+            status = BROKEN
+            break
+        # Damping shortens the step, and so makes the optimum look nearer than it is.
+        near = (1e-2 if b.mu <= target or damping > 100.0 * b.mu else 1.0) * b.mu
+        centred = decrement <= max(near, 1e-14) * b.scale and caution <= 10.0 * b.mu
+        if (centred or failures > 3) and b.mu > target:
+            if _pull(problem, duals) > _HOPELESS * b.scale:
+                status = INFEASIBLE
+                break
+            mu = b.mu * (0.1 if b.mu > 1e-5 else 0.05)
+            b = Barrier(mu if mu > 2.0 * target else target, b.scale)
+            b = _rescaled(problem, times, path, duals, b, least_scale)
+            failures, caution, moved, centred = 0, 0.0, False, False
             continue
 
-        before, length, found = merit(problem, b, times, path, duals), 1.0, False
+        before, length, moved = merit(problem, b, times, path, duals), 1.0, False
         noise = 3e-14 * (abs(before) + b.scale)
-        while length > 1e-3 and not found:
-            found = roll_out(problem, times, path, local, length, trial, move)
-            found = found and merit(problem, b, times, trial, duals) <= before - 1e-4 * length * decrement + noise
-            length *= 1.0 if found else 0.4
-        if found:
-            update_duals(problem, b, times, path, local, length, duals)
-            _adopt(trial, path)
+        while length > 1e-4 and not moved:
+            moved = roll_out(problem, times, path, local, length, trial)
+            moved = moved and merit(problem, b, times, trial, duals) <= before - 1e-4 * length * decrement + noise
+            length *= 1.0 if moved else 0.4
+        if moved:
+            update_duals(problem, b, times, path, local, duals)
         if length < 0.1:
             caution = max(10.0 * damping, 1e-2 * min(decrement / b.scale, 1.0), b.mu)
         elif length == 1.0:
             caution = 0.1 * caution if caution > b.mu else 0.0
-        tiny = length * decrement < 1e-2 * b.mu * b.scale
-        failures = failures + 1 if tiny and length < 1.0 else failures
-        if not expand(problem, times, path, duals, local):
-            return BROKEN, count, b.mu, b.scale, math.inf
-        history[count, 0], history[count, 1], history[count, 2] = path.ends[0], decrement / b.scale, len(times) - 1
+        failures += length < 1.0 and length * decrement < 1e-2 * b.mu * b.scale
+        history[count, 0], history[count, 1] = trial.ends[0] if moved else path.ends[0], decrement / b.scale
+        history[count, 2] = len(times) - 1
         count += 1
-        if last and (centred or failures > 3):
-            status = INFEASIBLE if _hopeless(problem, b, duals) else SOLVED
-            return status, count, b.mu, _rescale(problem, times, path, least_scale), decrement
-        if _magnitude(path, least_scale) < 0.1 * b.scale:
-            b = Barrier(b.mu, _magnitude(path, least_scale))
-    return UNFINISHED, count, b.mu, b.scale, decrement
+    return status, count, b.mu, b.scale, _magnitude(path, least_scale)
+
+
+@compiled
+def _too_coarse(local: Local) -> bool:
+    fastest = 0.0
+    for k in range(1, len(local.growth)):
+        fastest = max(fastest, local.growth[k])
+    return fastest > 3.0
+
+
+@compiled
+def _stiffen_bounds(problem: Problem, path: Path, local: Local, duals: Duals) -> bool:
+    """Raise the multiplier of each bound that the step would cross. True if it is worth taking the step again.
+
+    Clipping those controls alone would leave the others moving as if they had not been clipped.
+    """
+    worst = 1.0
+    for k in range(len(path.controls)):
+        for i in range(path.controls.shape[1]):
+            side = 0 if local.moves[k, i] < 0.0 else 1
+            overshoot = abs(local.moves[k, i]) / (REACH * room(problem, i, side, path.controls[k, i]))
+            if overshoot > 1.0:
+                duals.bounds[k, i, side] *= overshoot
+                worst = max(worst, overshoot)
+    return worst > 1.4
 
 
 @compiled
@@ -118,8 +153,11 @@ def _magnitude(path: Path, least: float) -> float:
 
 
 @compiled
-def _rescale(problem: Problem, times: Array, path: Path, least: float) -> float:
-    """Measure each constraint against its violation while that is large. Returns the size of the objective."""
+def _rescaled(problem: Problem, times: Array, path: Path, duals: Duals, b: Barrier, least: float) -> Barrier:
+    """Measure each constraint against its violation while that is large, and the barrier against the objective.
+
+    The scale does not follow an objective that falls only because the constraints are not yet being met.
+    """
     copy(problem.least_sizes, problem.sizes)
     for e in range(1, len(path.ends)):
         c = end_constraint(problem, e)
@@ -128,16 +166,17 @@ def _rescale(problem: Problem, times: Array, path: Path, least: float) -> float:
         for i in range(len(problem.mixed) if times[k + 1] - times[k] > SLIVER * times[-1] else 0):
             c, excess = len(problem.limits) + i, path.excess[k, 3, i]
             problem.sizes[c] = max(problem.sizes[c], abs(excess) if problem.equality[c] else excess)
-    return _magnitude(path, least)
+    return Barrier(b.mu, max(_magnitude(path, least), min(b.scale, _pull(problem, duals))))
 
 
 @compiled
-def _hopeless(problem: Problem, b: Barrier, duals: Duals) -> bool:
+def _pull(problem: Problem, duals: Duals) -> float:
+    """What the objective would gain, to first order, if every limit were eased by its own size."""
     pull = 0.0
     for e in range(1, len(duals.ends)):
-        pull = max(pull, abs(duals.ends[e]) * problem.sizes[end_constraint(problem, e)])
+        pull += abs(duals.ends[e]) * problem.sizes[end_constraint(problem, e)]
     for k in range(len(duals.path)):
         for j in range(4):
             for c in range(len(problem.mixed)):
-                pull = max(pull, abs(duals.path[k, j, c]) * problem.sizes[len(problem.limits) + c])
-    return pull > _HOPELESS * b.scale
+                pull += abs(duals.path[k, j, c]) * problem.sizes[len(problem.limits) + c]
+    return pull

@@ -59,6 +59,11 @@ class Local(NamedTuple):
     curvatures: Array  # d2H/du2 at the stages
     gains: Array  # the feedback: eliminated rows in (w, 1)
     moves: Array  # the full Newton step in w
+    growth: Array  # by step
+    vectors: Array  # scratch space
+    matrices: Array
+    sensitivities: Array
+    chain: Array
 
 
 def new_path(problem: Problem, steps: int) -> Path:
@@ -84,6 +89,11 @@ def new_local(problem: Problem, steps: int) -> Local:
         curvatures=np.zeros((steps, 4, m)),
         gains=np.empty((steps, 2 * m, 2 * m + y + 1)),
         moves=np.zeros((steps + 1, 2 * m + y)),
+        growth=np.zeros(steps),
+        vectors=np.zeros((6, 3 * n + 2 * m + y + len(problem.equality))),
+        matrices=np.zeros((3, 2 * m + y + 1, 2 * m + y + 1)),
+        sensitivities=np.zeros((3 * n, d)),
+        chain=np.zeros((n + m, d)),
     )
 
 

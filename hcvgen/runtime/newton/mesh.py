@@ -1,6 +1,7 @@
 """Setting up the Newton sweep's problem, and moving a solution from one mesh to another."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -28,22 +29,26 @@ class Course:
     def on(self, times: Array) -> "Course":
         """The same controls on a mesh that includes this one's nodes."""
         k, m = self.parents(times), self.controls.shape[1] // 2
-        start, length = self.times[k, None], (self.times[k + 1] - self.times[k])[:, None]
+        start, length = self.times[k, None], self.lengths[k, None]
         left, right = self.controls[k, :m], self.controls[k, m:]
         ends = [left + (t[:, None] - start) / length * (right - left) for t in (times[:-1], times[1:])]
         low, high = np.minimum(left, right), np.maximum(left, right)
         return Course(times, np.hstack([np.minimum(np.maximum(end, low), high) for end in ends]))
 
-    @property
+    @cached_property
+    def lengths(self) -> Array:
+        return self.times[1:] - self.times[:-1]
+
+    @cached_property
     def slivers(self) -> np.ndarray:
-        return np.diff(self.times) < SLIVER * self.times[-1]
+        return self.lengths < SLIVER * self.times[-1]
 
     def split(self, pieces: np.ndarray | int) -> "Course":
         """Each step cut into equal pieces."""
         counts = np.where(self.slivers, 1, pieces)
         k = np.repeat(np.arange(len(counts)), counts)
         shares = (np.arange(len(k)) - (np.cumsum(counts) - counts)[k]) / counts[k]
-        return self.on(np.append(self.times[k] + shares * np.diff(self.times)[k], self.times[-1]))
+        return self.on(np.append(self.times[k] + shares * self.lengths[k], self.times[-1]))
 
 
 def problem_of(task: Task) -> Problem:
@@ -69,9 +74,27 @@ def problem_of(task: Task) -> Problem:
     )
 
 
-def integrate(task: Task, problem: Problem, course: Course, rtol: float, atol: Array) -> tuple[Course, Path]:
-    """The states under a course of the controls, on its mesh split until every step is accurate to `rtol`."""
+def typical_states(task: Task) -> Array:
+    """A first idea of each state's size."""
+    initial = np.abs(task.inputs.initial)
+    return np.where(initial > 0, initial, initial[initial > 0].min(initial=1.0))
+
+
+def inside(problem: Problem, controls: Array, margin: float) -> Array:
+    """Controls moved off their bounds by a share of the range, as a barrier needs."""
+    lower, upper = problem.bounds
+    gap = (upper > lower) * margin * problem.spans
+    by_control = controls.reshape(-1, len(lower))
+    return np.minimum(np.maximum(by_control, lower + gap), upper - gap).reshape(controls.shape)
+
+
+def integrate(task: Task, problem: Problem, course: Course, typical: Array, rtol: float = 1e-3) -> tuple[Course, Path]:
+    """The states under a course of the controls, on its mesh split until every step is accurate to `rtol`.
+
+    The default only keeps the steps meaningful, and leaves accuracy to the error estimate.
+    """
     n, _, totals, _ = dimensions(problem)
+    atol = 1e-3 * rtol * typical
     start = np.concatenate([task.inputs.initial, np.zeros(1 + totals)])
     for capacity in (2 * len(course.times) + 200, len(course.times) + MOST_STEPS):
         times, nodes, stages = np.empty(capacity), np.empty((capacity, len(start))), np.empty((capacity, 3, n))
@@ -96,7 +119,7 @@ def integrate(task: Task, problem: Problem, course: Course, rtol: float, atol: A
 
 def centred_duals(problem: Problem, course: Course, barrier: float, earlier: tuple[Course, Duals] | None) -> Duals:
     """Multipliers for a new mesh. Those of the bounds suit a barrier of this absolute size; others are carried over."""
-    shares = np.diff(course.times) / course.times[-1]
+    shares = course.lengths / course.times[-1]
     lower, upper = np.hstack([problem.bounds, problem.bounds])
     distances = np.stack([course.controls - lower, upper - course.controls], axis=2)
     bounds = 0.5 * barrier * shares[:, None, None] / np.where(distances > 0, distances, np.inf)
@@ -110,6 +133,6 @@ def centred_duals(problem: Problem, course: Course, barrier: float, earlier: tup
         k = before.parents(course.times)
         ends, steps = (
             duals.ends,
-            duals.path.sum(axis=1)[k] * (np.diff(course.times) / np.diff(before.times)[k])[:, None],
+            duals.path.sum(axis=1)[k] * (course.lengths / before.lengths[k])[:, None],
         )
     return Duals(bounds, np.ascontiguousarray(steps[:, None, :] * SHARES[problem.mixed].T), ends.copy())

@@ -41,7 +41,7 @@ class Checked:
 def _points(task: Task, problem: Problem, course: Course, path: Path) -> tuple[Array, Array, Array, Array]:
     """The arguments with which a kernel, called from Python, gives its values at every point of every step."""
     n, m, _ = task.model.sizes
-    times = course.times[1:, None] - (1 - POINTS) * np.diff(course.times)[:, None]
+    times = course.times[1:, None] - (1 - POINTS) * course.lengths[:, None]
     states = np.concatenate([path.nodes[:-1, None, :n], path.stages], axis=1).transpose(2, 0, 1)
     left, right = course.controls.T[:m, :, None], course.controls.T[m:, :, None]
     return times, states, np.where(POINTS == 0, left, right - (1 - POINTS) * (right - left)), problem.stepper.parameters
@@ -65,7 +65,7 @@ def measure(task: Task, problem: Problem, course: Course, path: Path) -> Checked
     kernels, points = task.kernels, _points(task, problem, course, path)
     costs = np.broadcast_to(kernels["running_cost"](*points), points[0].shape)
     terminal = kernels["terminal_cost"](course.times[-1], path.stages[-1, 2], points[-1])
-    objective = np.diff(course.times) @ (costs[:, 1:] @ radau.B) + terminal
+    objective = course.lengths @ (costs[:, 1:] @ radau.B) + terminal
     excesses = zip(_excesses(task, problem, course, path, points), problem.equality, strict=True)
     worst = [np.max(np.abs(excess) if equality else excess) for excess, equality in excesses]
     return Checked(course, path.nodes, task.model.sense * float(objective), np.array(worst))
@@ -82,11 +82,12 @@ def constraint_sizes(task: Task, problem: Problem, course: Course, path: Path) -
 
 
 def check(task: Task, problem: Problem, course: Course, typical: Array, tol: float) -> Checked:
-    """Measure a course on a mesh at least twice as fine."""
-    pieces = np.maximum(2, np.ceil(np.diff(course.times) * 100 / course.times[-1]).astype(int))
-    return measure(
-        task, problem, *integrate(task, problem, course.split(pieces), max(tol, 1e-11), 1e-3 * tol * typical)
-    )
+    """Measure a course on a mesh at least twice as fine, with any jumps in the equations as good as sharp."""
+    if task.model.jumps:
+        parameters = np.append(problem.stepper.parameters[:-1], max(1e-2 * tol, 1e-10))
+        problem = problem._replace(stepper=problem.stepper._replace(parameters=parameters))
+    pieces = np.maximum(2, np.ceil(course.lengths * 100 / course.times[-1]).astype(int))
+    return measure(task, problem, *integrate(task, problem, course.split(pieces), typical, max(tol, 1e-11)))
 
 
 def multipliers(problem: Problem, duals: Duals) -> Array:

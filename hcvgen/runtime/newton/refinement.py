@@ -1,101 +1,103 @@
 """One descent of the Newton sweep: solve, estimate the errors, refine the mesh, until the evidence is good enough."""
 
 import math
-from dataclasses import dataclass
+from collections.abc import Iterator
 
 import numpy as np
 
 from hcvgen.errors import SolverError
 from hcvgen.runtime.breakpoints import Array
-from hcvgen.runtime.newton import arcs, errors, iteration, outcome
-from hcvgen.runtime.newton.layout import Duals, Path, Problem, new_local, new_path
-from hcvgen.runtime.newton.mesh import MOST_STEPS, Course, centred_duals, integrate
+from hcvgen.runtime.newton import arcs, iteration, outcome
+from hcvgen.runtime.newton.assessment import Assessment, assess
+from hcvgen.runtime.newton.barrier import Barrier
+from hcvgen.runtime.newton.layout import Path, new_local, new_path
+from hcvgen.runtime.newton.mesh import MOST_STEPS, Course, centred_duals, inside, integrate, problem_of, typical_states
 from hcvgen.runtime.newton.outcome import Checked, Solution
 from hcvgen.runtime.results import Evidence, Optimum
 from hcvgen.runtime.task import Task, history_columns
 
-_ROUNDS, _ITERATIONS_A_ROUND = 40, 60
-_MESH_RTOL = 1e-3  # only to keep the steps meaningful; the error estimate does the rest
+_ROUNDS, _ITERATIONS_A_ROUND = 60, 40
 _FIRST_SMOOTHING = 0.05
-
-
-@dataclass(frozen=True)
-class Errors:
-    """The error table's verdict, relative to the objective. `table` is by step, without the barrier's own share."""
-
-    table: Array
-    better: Array
-    residual: float
-    discretisation: float
-    chatter: float
-    violation: float  # at the points where the constraints are imposed
-    drift: float | None
+_CHATTERS = (
+    "A cost that is concave in a control makes ever faster switching pay, so no control attains the best objective. "
+)
 
 
 class Descent:
     """`mu` is the barrier to start from: a large one forgets the first guess, and a small one stays near it."""
 
-    def __init__(self, task: Task, problem: Problem, tol: float, most_iterations: int, mu: float) -> None:
-        self.task, self.problem, self.tol, self.mu = task, problem, tol, mu
-        self.history, self.iterations = np.empty((most_iterations, 3)), 0
+    def __init__(self, task: Task, tol: float, most_iterations: int, mu: float) -> None:
+        self.task, self.problem, self.tol = task, problem_of(task), tol
         self.aim = tol  # tightened when the final check disagrees with the estimate
-        shapes = task.shapes()
-        self.jumping = [i for i, shape in enumerate(shapes) if shape in ("linear", "concave", "indefinite")]
-        self.scanned = np.array([shape in ("concave", "indefinite") for shape in shapes])
-        initial = np.abs(task.inputs.initial)
-        self.typical = np.where(initial > 0, initial, initial[initial > 0].min(initial=1.0))
-        self.scale = self.first_scale = self.last_scale = 0.0
+        self.barrier = Barrier(mu, 0.0)
+        self.history, self.iterations = np.empty((most_iterations, 3)), 0
+        self.shapes = task.shapes()
+        self.scanned = np.array([shape in ("concave", "indefinite") for shape in self.shapes])
+        self.typical = typical_states(task)
+        self.longest = task.horizon / 16
+        self.scales: list[float] = []  # the size of the objective: at the start, then after each round
         if task.model.jumps:
-            problem.stepper.parameters[-1] = _FIRST_SMOOTHING
+            self.problem.stepper.parameters[-1] = _FIRST_SMOOTHING
 
     def run(self, course: Course) -> Optimum:
-        target, earlier, unsettled = min(1e-4, self.mu), None, 0
-        for round_ in range(_ROUNDS):
-            solution, status = self._solve(course, target, earlier)
-            found = self._estimate(solution)
-            course, earlier = solution.course, (solution.course, solution.duals)
+        target, solution, setbacks = min(1e-4, self.barrier.mu), None, 0
+        while True:
+            solution, status = self._solve(course, target, solution)
+            course, mu, solved = solution.course, self.barrier.mu, status == iteration.SOLVED
+            spent = self.iterations == len(self.history) or len(self.scales) > _ROUNDS or status == iteration.BROKEN
+            if status == iteration.COARSE and not spent and len(course.controls) < MOST_STEPS / 8:
+                course = self._ahead_of_growth(solution)
+                continue
+            found = assess(self.problem, solution, self.scanned, self._scale(), mu * self.barrier.scale)
             if status == iteration.INFEASIBLE and found.violation > self.tol:
                 return self._infeasible(solution, found)
-            spent = round_ + 1 == _ROUNDS or self.iterations == len(self.history) or status == iteration.BROKEN
-            final_mu = max(1e-3 * self.aim, iteration.SMALLEST_MU)
-            pieces = self._pieces(solution, found)
-            spent = spent or pieces.sum() > MOST_STEPS or unsettled > 3
-            done = status == iteration.SOLVED and self.mu <= final_mu
-            if spent or (done and self._enough(found) and self._junctions_located(course)):
+
+            wanted = found.pieces(max(self.aim, mu), solved)
+            junctions = self._junction_pieces(course) if solved and mu < 1e-5 else np.zeros(1)
+            pieces = np.minimum(np.maximum(np.maximum(wanted, junctions), 0.3) + 0.7, 8).astype(int)
+            spent = spent or pieces.sum() > MOST_STEPS or setbacks > 3
+            done = solved and mu <= self._last_mu()
+            if spent or (done and found.within(self.aim) and not junctions.any()):
                 result = self._result(solution, found)
                 if result.converged or spent:
                     return result
-                self._tighten()
-                unsettled += not self.task.model.jumps
+                setbacks += self._tighten()
             elif done and pieces.max() == 1:
                 self.aim *= 0.1
-                unsettled += self.aim < 1e-4 * self.tol
-            if status == iteration.SOLVED:
-                target = max(min(target, 1e-3 * self.mu if self.mu < 2e-6 else 1e-2 * self.mu), final_mu)
-            if pieces.max() > 1:
-                self.mu = max(self.mu, min(1e-2 * (found.residual + found.discretisation), 1e-3 * self.mu**0.25))
-            course = self._moved_far(course, found).split(pieces)
-        raise AssertionError("the last round returns")
+                setbacks += self.aim < 1e-4 * self.tol
 
-    def _solve(self, course: Course, target: float, earlier: tuple[Course, Duals] | None) -> tuple[Solution, int]:
-        problem = self.problem
-        course, path = integrate(self.task, problem, course, _MESH_RTOL, 1e-6 * self.typical)
+            if solved and found.error < 0.1:
+                target = max(min(target, (1e-3 if mu < 2e-6 else 1e-2) * mu), self._last_mu())
+            # A switch moves slowly under a small barrier, so it is raised to suit what is still to be gained.
+            if status == iteration.UNFINISHED:
+                mu = max(mu, min(0.1 * found.residual, 1e-4))
+                target = max(target, 1e-2 * mu)
+            elif pieces.max() > 1:
+                mu = max(mu, min(1e-2 * found.error, 1e-3 * mu**0.25))
+            self.barrier = Barrier(max(mu, self.barrier.mu), self.barrier.scale)
+            course = self._moved_far(course, found).split(pieces)
+
+    def _last_mu(self) -> float:
+        return max(1e-3 * self.aim, iteration.SMALLEST_MU)
+
+    def _solve(self, course: Course, target: float, earlier: Solution | None) -> tuple[Solution, int]:
+        problem, n = self.problem, len(self.typical)
+        course, path = integrate(self.task, problem, course, self.typical)
         if earlier is None:
             self._take_sizes(course, path)
-        duals = centred_duals(problem, course, self.mu * self.scale, earlier)
+        duals = centred_duals(problem, course, math.prod(self.barrier), earlier and (earlier.course, earlier.duals))
         steps = len(course.controls)
         local, history = new_local(problem, steps), self.history[self.iterations :][:_ITERATIONS_A_ROUND]
-        least = 1e-14 * self.first_scale if path.nodes[:, len(self.typical)].any() or path.ends[0] else self.scale
-        self.last_scale = self.scale
-        status, count, self.mu, self.scale, _ = iteration.iterate(
-            problem, course.times, path, new_path(problem, steps), duals, local, self.mu, target, least, history
-        )
+        records = (problem, path, new_path(problem, steps), duals, local)
+        least = 1e-14 * self.scales[0]
+        status, count, *barrier, scale = iteration.iterate(records, course.times, self.barrier, target, least, history)
+        self.barrier = Barrier(*barrier)
+        self.scales.append(scale)
         self.iterations += count
-        self.typical = np.maximum(np.abs(path.nodes[:, : len(self.typical)]).max(axis=0), 1e-6 * self.typical)
-        unbounded = ~np.isfinite(problem.bounds).all(axis=0)
-        problem.spans[unbounded] = np.maximum(
-            np.abs(path.controls).reshape(-1, len(unbounded)).max(axis=0), 1e-3 * problem.spans
-        )[unbounded]
+        self.typical = np.maximum(np.abs(path.nodes[:, :n]).max(axis=0), 1e-6 * self.typical)
+        for i, (lower, upper) in enumerate(zip(*problem.bounds.tolist(), strict=True)):
+            if upper - lower == math.inf:  # its range is as large as it gets
+                problem.spans[i] = max(np.abs(path.controls[:, i :: len(problem.spans)]).max(), 1e-3 * problem.spans[i])
         return Solution(Course(course.times, path.controls), path, duals, local), status
 
     def _take_sizes(self, course: Course, path: Path) -> None:
@@ -104,149 +106,108 @@ class Descent:
         if not math.isfinite(first.objective + first.excess.sum()):
             raise SolverError("the objective or a constraint is not finite", "Look for a division by zero or a root.")
         gross = np.abs(np.diff(path.nodes[:, len(self.typical)])).sum()
-        self.scale = self.first_scale = max(abs(first.objective), float(gross)) or 1.0
-        sizes[:] = np.where(sizes > 0, sizes, outcome.constraint_sizes(self.task, self.problem, course, path))
+        self.scales.append(max(abs(first.objective), float(gross)) or 1.0)
+        self.barrier = Barrier(self.barrier.mu, self.scales[0])
+        if not sizes.all():
+            sizes[:] = np.where(sizes > 0, sizes, outcome.constraint_sizes(self.task, self.problem, course, path))
 
-    def _estimate(self, solution: Solution) -> Errors:
-        problem, (course, path, duals, local) = self.problem, vars(solution).values()
-        table, better = errors.estimate(problem, course.times, path, duals, local, self.scanned)
-        excess = outcome.measure(self.task, problem, course, path).violations(problem)
-        penalty = float(np.abs(outcome.multipliers(problem, duals)) @ (excess * problem.least_sizes))
-        # While limits are far from met, the penalty is what is being minimised.
-        scale = self._yardstick() if penalty < self.scale else penalty
-        table[:, : errors.VIOLATION] /= scale
-        shares = np.diff(course.times) / course.times[-1]
-        sums = table.sum(axis=0)
-        drift = None
-        if self.task.model.autonomous:
-            level = table[:, errors.HAMILTONIAN]
-            size = max(table[:, errors.TERMS].max(), self.scale / course.times[-1])
-            drift = math.sqrt(shares @ (level - shares @ level) ** 2) / size
-        barrier = self.mu * self.scale / scale * shares
-        table[:, errors.GAP] = np.maximum(table[:, errors.GAP] - len(problem.spans) * barrier, 0)
-        table[:, errors.SLACKNESS] = np.maximum(table[:, errors.SLACKNESS] - 2 * len(problem.mixed) * barrier, 0)
-        if len(problem.mixed):
-            imposed = np.abs(path.excess) * problem.equality[len(problem.limits) :][: len(problem.mixed)]
-            imposed = (
-                np.maximum(path.excess, imposed) / problem.least_sizes[len(problem.limits) :][: len(problem.mixed)]
-            )
-            table[:, errors.VIOLATION] -= imposed.max(axis=(1, 2))
-        return Errors(
-            table=table,
-            better=better,
-            residual=float(sums[errors.GAP] + sums[errors.FAR_GAP]),
-            discretisation=float(sums[errors.INTEGRATION] + sums[errors.SLACKNESS]),
-            chatter=float(sums[errors.CHORD]),
-            violation=float(excess.max(initial=0)),
-            drift=drift,
-        )
-
-    def _yardstick(self) -> float:
+    def _scale(self) -> float:
         """The size of the objective. One that keeps falling towards 0 has none, and rounding sets the limit."""
-        vanishing = (
-            self.scale < min(1e-9 * self.first_scale, 0.5 * self.last_scale) or self.scale < 2e-14 * self.first_scale
-        )
-        return max(self.scale, 1e-12 * self.first_scale / self.tol) if vanishing else self.scale
+        first, before, now = self.scales[0], *self.scales[-2:]
+        vanishing = now < min(1e-9 * first, 0.5 * before) or now < 2e-14 * first
+        return max(now, 1e-12 * first / self.tol) if vanishing else now
 
-    def _enough(self, found: Errors) -> bool:
-        between = found.table[:, errors.VIOLATION].max()
-        return found.residual + found.discretisation <= 0.8 * self.aim and found.violation + between <= 0.8 * self.aim
+    def _ahead_of_growth(self, solution: Solution) -> Course:
+        """The controls have set off growth that the mesh cannot follow: refine there, and a little everywhere."""
+        course, growth = solution.course, solution.local.growth
+        self.longest = max(0.7 * self.longest, 2.0 / (growth / course.lengths)[1:].max())
+        return course.split(np.clip(np.maximum(course.lengths / self.longest, growth / 1.5) + 0.5, 1, 8).astype(int))
 
     def _junction_pieces(self, course: Course) -> Array:
-        """A junction's time hardly moves the objective, so it is pinned down separately."""
-        longest = 4e-4 * (self.tol / 1e-6) ** 0.25 * course.times[-1]
-        return np.where(arcs.junction_steps(self.problem, course), np.diff(course.times) / longest, 0.0)
+        """A junction's time hardly moves the objective, so it is pinned down separately, while that stays cheap."""
+        pieces = course.lengths / (4e-4 * (self.tol / 1e-6) ** 0.25 * course.times[-1])
+        pieces *= arcs.junction_steps(self.problem, course) & (pieces > 2)
+        return pieces if len(self.scales) < 12 else 0 * pieces
 
-    def _junctions_located(self, course: Course) -> bool:
-        return self.iterations > 150 or bool(self._junction_pieces(course).max() <= 2.0)
-
-    def _pieces(self, solution: Solution, found: Errors) -> np.ndarray:
-        """The fewest pieces for each step that should bring each kind of error within its share of the aim."""
-        aim, table = max(self.aim, self.mu), np.nan_to_num(found.table, nan=1.0, posinf=1.0)
-        wanted = np.cbrt(np.maximum(table[:, errors.VIOLATION], 0) / (0.2 * aim))
-        gaps = table[:, errors.GAP] + table[:, errors.SLACKNESS]
-        for local, order, share in ((table[:, errors.INTEGRATION], 4, 0.1), (gaps, 2, 0.15)):
-            if local.sum() > 2 * share * aim:
-                roots = local ** (1 / (order + 1))
-                wanted = np.maximum(wanted, roots * (roots.sum() / (share * aim)) ** (1 / order))
-        if self.mu < 1e-5 and self.iterations <= 150:
-            junctions = self._junction_pieces(solution.course)
-            wanted = np.maximum(wanted, np.where(junctions > 2.0, junctions + 0.5, 0.0))
-        return np.clip(wanted + 0.7, 1, 8).astype(int)
-
-    def _moved_far(self, course: Course, found: Errors) -> Course:
+    def _moved_far(self, course: Course, found: Assessment) -> Course:
         """Where H has a lower valley than the one a control is in, move it there: the steps that gain most first."""
-        gains = found.table[:, errors.FAR_GAP] / np.diff(course.times)
-        if found.table[:, errors.FAR_GAP].sum() < 0.3 * max(self.aim, self.mu):
+        if found.far.sum() < 0.3 * max(self.aim, self.barrier.mu):
             return course
+        gains = found.far / course.lengths
         levels = np.tile(np.where(gains[:, None] > 0.5 * gains.max(), found.better, np.nan), 2)
         return Course(course.times, np.where(np.isnan(levels), course.controls, inside(self.problem, levels, 1e-4)))
 
-    def _tighten(self) -> None:
-        if self.task.model.jumps and self.problem.stepper.parameters[-1] > 1e-9:
-            self.problem.stepper.parameters[-1] *= 0.2
-            self.mu = max(self.mu, 1e-6)
-        else:
-            self.aim *= 0.2
+    def _tighten(self) -> bool:
+        """Respond to a failed final check. True if that is a setback, rather than the next stage of smoothing."""
+        parameters = self.problem.stepper.parameters
+        if self.task.model.jumps and parameters[-1] > 0.1 * self.tol:
+            parameters[-1] *= 0.2
+            self.barrier = Barrier(max(self.barrier.mu, 1e-6), self.barrier.scale)
+            return False
+        self.aim *= 0.2
+        return True
 
-    def _check(self, solution: Solution) -> tuple[Checked, float]:
-        """The cleanest form of the controls that holds up on a finer mesh, and how far it misses the mesh's answer."""
-        problem, scale, candidates = self.problem, self._yardstick(), []
+    def _forms(self, course: Course, found: Assessment) -> Iterator[Course]:
+        """Ways to state the mesh's controls, the cleanest first."""
+        problem = self.problem
+        jumping = [i for i, shape in enumerate(self.shapes) if shape in ("linear", "concave", "indefinite")]
+        yield arcs.sharpened(problem, course, jumping, 1e-4)
+        yield (sharp := arcs.sharpened(problem, course, jumping, 1e-7))
+        yield course
+        for pieces in (1, 4, 16) if found.chatter > 0.3 * self.tol else ():
+            yield arcs.pulsed(problem, sharp, [i for i, shape in enumerate(self.shapes) if shape == "concave"], pieces)
+
+    def _check(self, solution: Solution, found: Assessment) -> tuple[Checked, float]:
+        """The first form that holds up on a finer mesh, or else the best; and how far it misses the mesh's answer."""
+        problem, tried = self.problem, []
         prices = np.abs(outcome.multipliers(problem, solution.duals)) * problem.least_sizes
-        for jumping, snap in ((self.jumping, 1e-4), (self.jumping, 1e-7), ([], 0.0)):
-            course = arcs.sharpened(problem, solution.course, jumping, snap)
+        failure = SolverError("no form of the controls could be checked")
+        for course in self._forms(solution.course, found):
             try:
                 checked = outcome.check(self.task, problem, course, self.typical, self.tol)
-            except SolverError:
-                if not snap and not candidates:
-                    raise
+            except SolverError as error:
+                failure = error
                 continue
             violations = checked.violations(problem)
-            miss = max(abs(checked.objective - solution.path.ends[0]), prices @ violations) / scale
-            candidates.append(
-                (float(np.nan_to_num(max(miss, violations.max(initial=0)), nan=np.inf)), checked, float(miss))
+            miss = float(max(abs(checked.objective - solution.path.ends[0]), prices @ violations) / self._scale())
+            tried.append(
+                (max(miss + found.residual, violations.max(initial=0)) if miss >= 0 else math.inf, checked, miss)
             )
-            if candidates[-1][0] <= self.tol:
+            if tried[-1][0] <= self.tol:
                 break
-        return min(candidates, key=lambda candidate: candidate[0])[1:]
+        if not tried:
+            raise failure
+        return min(tried, key=lambda entry: entry[0])[1:]
 
-    def _evidence(self, found: Errors, solution: Solution, checked: Checked, miss: float) -> Evidence:
-        history = self.history[: self.iterations] * [self.task.model.sense, 1, 1]
+    def _evidence(self, solution: Solution, found: Assessment, checked: Checked, miss: float) -> Evidence:
         return Evidence(
             tolerance=self.tol,
             residual=found.residual,
-            discretisation_error=max(found.discretisation, miss),
+            discretisation_error=max(miss, found.discretisation),
             constraint_violation=float(checked.violations(self.problem).max(initial=0)),
-            hamiltonian_drift=found.drift,
+            hamiltonian_drift=found.drift if self.task.model.autonomous else None,
             iterations=self.iterations,
             steps=len(solution.course.controls),
-            history=history_columns(history),
-            settled=self.mu <= 1e-2 * self.tol,
+            history=history_columns(self.history[: self.iterations] * [self.task.model.sense, 1, 1]),
+            settled=self.barrier.mu <= max(0.1 * self.tol, iteration.SMALLEST_MU),
         )
 
-    def _result(self, solution: Solution, found: Errors) -> Optimum:
-        checked, miss = self._check(solution)
-        evidence = self._evidence(found, solution, checked, miss)
+    def _result(self, solution: Solution, found: Assessment) -> Optimum:
+        checked, miss = self._check(solution, found)
+        evidence = self._evidence(solution, found, checked, miss)
         shortfalls = evidence.shortfalls()
-        if shortfalls and found.chatter > 10 * self.tol:
-            shortfalls = ["a cost that is concave in a control makes ever faster switching pay, so no optimum exists"]
         message = f"Not converged: {'; '.join(shortfalls)}." if shortfalls else ""
+        if found.chatter > 100 * self.tol and found.error <= self.tol:
+            message = _CHATTERS + (message or "This one switches fast enough to come within the tolerance of it.")
         status = "not converged" if shortfalls else "converged"
         return outcome.optimum(self.task, self.problem, solution, checked, status, message, evidence)
 
-    def _infeasible(self, solution: Solution, found: Errors) -> Optimum:
+    def _infeasible(self, solution: Solution, found: Assessment) -> Optimum:
         checked = outcome.check(self.task, self.problem, solution.course, self.typical, self.tol)
         worst = int(np.argmax(checked.violations(self.problem)))
         message = (
-            f"Infeasible: no control within its bounds was found that meets {self.task.model.constraints[worst].label}. "
+            f"No control within its bounds was found that meets {self.task.model.constraints[worst].label}. "
             f"The result is the nearest miss, by {checked.excess[worst]:.4g}. Ease the limit or widen the bounds."
         )
-        evidence = self._evidence(found, solution, checked, 0.0)
+        evidence = self._evidence(solution, found, checked, 0.0)
         return outcome.optimum(self.task, self.problem, solution, checked, "infeasible", message, evidence)
-
-
-def inside(problem: Problem, controls: Array, margin: float) -> Array:
-    """Controls moved off their bounds by a share of the range, as a barrier needs."""
-    lower, upper = np.hstack([problem.bounds, problem.bounds])
-    gap = np.where(upper > lower, margin * np.tile(problem.spans, 2), 0.0)
-    return np.clip(controls, lower + gap, upper - gap)

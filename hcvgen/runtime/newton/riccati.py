@@ -12,12 +12,10 @@ from hcvgen.runtime.newton.rollout import feedback
 
 @compiled
 def newton_step(
-    problem: Problem, b: Barrier, times: Array, path: Path, duals: Duals, local: Local, damping: float, work: Array
+    problem: Problem, b: Barrier, times: Array, path: Path, duals: Duals, local: Local, damping: float
 ) -> float:
-    """Fill the gains and the moves. Returns the fall in the merit to first order, or -1 where it is not convex.
-
-    `work` holds three square matrices with one more row than w has entries.
-    """
+    """Fill the gains and the moves. Returns the fall in the merit to first order, or -1 where it is not convex."""
+    work = local.matrices
     controls, y, n = path.controls.shape[1], path.nodes.shape[1], path.stages.shape[2]
     w, value, q = controls + y, work[0], work[1]  # each is a Hessian, with the gradient in its last column
     for r in range(y):

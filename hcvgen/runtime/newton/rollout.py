@@ -10,6 +10,8 @@ from hcvgen.runtime.newton.barrier import room
 from hcvgen.runtime.newton.layout import Local, Path, Problem
 from hcvgen.runtime.radau import B, C, solve_stages, stage_controls
 
+REACH = 0.99  # how much of the way to its bound a control may go in one iteration
+
 
 @compiled
 def feedback(gains: Array, length: float, move: Array) -> None:
@@ -22,10 +24,11 @@ def feedback(gains: Array, length: float, move: Array) -> None:
 
 
 @compiled
-def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: float, new: Path, move: Array) -> bool:
+def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: float, new: Path) -> bool:
     """Take `length` of the Newton step; with 0, follow the old controls. False if the states cannot be found."""
     s, controls, n = problem.stepper, old.controls.shape[1], old.stages.shape[2]
     y = old.nodes.shape[1]
+    move = local.vectors[0, : controls + y]
     copy(old.nodes[0], new.nodes[0])
     for k in range(len(times) - 1):
         for i in range(y):
@@ -37,8 +40,8 @@ def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: fl
             change = move[i] if length > 0.0 else 0.0
             floor = 1e-15 * abs(value) + 1e-30 * problem.spans[i % len(problem.spans)]
             down, up = (
-                max(0.99 * room(problem, i, 0, value) - floor, 0.0),
-                max(0.99 * room(problem, i, 1, value) - floor, 0.0),
+                max(REACH * room(problem, i, 0, value) - floor, 0.0),
+                max(REACH * room(problem, i, 1, value) - floor, 0.0),
             )
             move[i] = min(max(change, -down), up)
             new.controls[k, i] = value + move[i]

@@ -1,0 +1,1 @@
+"""Races against other tools. Run each from the top of the checkout: python -m benchmarks.NAME"""
