@@ -24,8 +24,8 @@ class Ledger:
 
 def ledger(system: System, into: Sequence[str] | None) -> Ledger:
     """The costs are those of the model's economics, or else what its controls add to the objective."""
-    counted, entering = replace(system, infection=None, economics=None, papers=()), _new_infections(system, into)
-    effect = infections = None
+    counted = replace(system, infection=None, economics=None, papers=(), outputs={})
+    entering, effect, infections = _new_infections(system, into), None, None
     if entering:
         counted, infections = _counting(counted, "infections", sp.Add(*entering.values()))
     if economics := system.economics:

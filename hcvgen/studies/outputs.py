@@ -87,7 +87,7 @@ def chosen_outputs(
 
 def _default_outputs(system: System, runner: Simulator, values: Mapping[str, float]) -> tuple[list[str], list[str]]:
     names, notes = [], []
-    if system.infection:
+    if system.infection and not system.events:
         try:
             runner.r0(values)
             names.append("r0")

@@ -110,6 +110,7 @@ def _shares(system: System) -> set[str]:
 def uncertain(system: System, outputs: Collection[str]) -> list[str]:
     """The parameters that can change these kinds of output, less those that set the terms of the question."""
     exprs = [*system.rhs, *(state.initial for state in system.states)]
+    exprs += [formula for event in system.events for formula in event.formulas]
     economics, objective = system.economics, system.objective
     if system.infection and "r0" in outputs:
         exprs += system.infection.dfe.values()
