@@ -169,6 +169,12 @@ def test_a_parameter_that_is_absent_throughout_is_an_assumption():
     assert (absent.verdict, absent.assumption, stated.verdict) == ("conditional", "d = 0", "correct")
 
 
+def test_no_recruitment_does_not_excuse_a_slip_by_emptying_the_population():
+    m = sir(standard=False)
+    m.paper.jacobian([[m.gamma * m.S / 1000, -m.k + m.mu * m.S]], [m.I], "dfe", columns=[m.R, m.I])
+    assert verdicts(m) == ["wrong"]
+
+
 def test_damage_and_undefined_symbols_are_not_held_against_the_authors():
     m = sir()
     k, unknown = m.paper.undefined("k"), m.paper.undefined("x")
@@ -306,6 +312,37 @@ def test_a_closed_population_whose_size_is_a_parameter():
     m.paper.dfe({S: N / 2, I: 0, R: 0})
     m.paper.r0(beta * N / gamma)
     assert verdicts(m) == ["correct"] * 3 + ["conditional", "wrong"]
+
+
+def test_a_constant_n_that_is_the_disease_free_population():
+    model = Model("open")
+    S, I = model.states(S=990, I=10)
+    N, B, beta, mu = model.parameters(N=1000, B=10, beta=0.3, mu=0.01)
+    model.equations(Eq(S.diff(t), B - beta * S * I / N - mu * S), Eq(I.diff(t), beta * S * I / N - mu * I))
+    model.infection([I])
+    model.paper("test").r0(beta / mu)
+    (finding,) = audit(model, simulate=False).claims
+    assert (finding.verdict, finding.assumption) == ("conditional", "N = B/mu, the disease-free population")
+
+
+def test_time_terminal_costs_constraints_and_coupled_controls():
+    model = Model("general")
+    x, r = model.state("x", 1), model.parameter("r", 0.05)
+    u, v = model.control("u", bounds=(None, None)), model.control("v", bounds=(None, None))
+    model.equations(Eq(x.diff(t), u - x * v))
+    model.horizon(2)
+    model.minimize(exp(-r * t) * x**2 + u**2 + u * v + v**2, terminal=3 * x**2)
+    model.constrain(x <= 5)
+    m, adjoint = names(model), model.adjoint(x)
+    m.paper.transversality({x: 6 * x})
+    m.paper.control(u, -(adjoint + v) / 2)
+    m.paper.control(u, -adjoint * (2 + x) / 3)
+    m.paper.convexity("convex")
+    m.paper.adjoint(x, adjoint * v - 2 * x / exp(r * t))
+    m.paper.adjoint(x, adjoint * v - 2 * x)
+    m.paper.transversality({x: 0})
+    m.paper.control(u, -adjoint / 2)
+    assert verdicts(m) == ["correct"] * 4 + ["conditional"] + ["wrong"] * 3
 
 
 def test_claims_about_parts_that_the_spec_lacks():

@@ -4,6 +4,7 @@ A fair departure is a modelling assumption: it makes a claim conditional. Any ot
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
@@ -16,7 +17,8 @@ from hcvgen.audit.readings import CONTROLLED, Change, Reading
 from hcvgen.audit.valuation import reached, unbound
 from hcvgen.derive.calculus import needed, varying
 from hcvgen.derive.flows import origins
-from hcvgen.derive.wording import listed
+from hcvgen.derive.numeric import number
+from hcvgen.derive.wording import listed, plain
 from hcvgen.errors import HcvgenError
 from hcvgen.spec.claims import Claim
 from hcvgen.spec.system import System
@@ -189,6 +191,11 @@ def last_resorts(reading: Reading) -> Iterator[Change]:
     missing, stated = absent(reading), reading.model.domain.stated
     if multipliers := [system.fresh(f"nu_{index + 1}") for index in range(len(system.constraints))]:
         yield Change("the constraints inactive", True, bindings=dict.fromkeys(multipliers, sp.S.Zero))
+    if claim.point == "dfe":
+        size = sp.Add(*reading.disease_free.values())
+        for p in reading.model.divisors:
+            if not size.has(p) and math.isclose(number(size, stated), stated[p]):
+                yield Change(f"{p} = {plain(size, system)}, the disease-free population", True, bindings={p: size})
     given = [q.symbol for q in system.parameters if not q.assumed and q.symbol in missing]
     numbers = claim.printed.atoms(sp.Rational)
     written = [p for p in given if stated[p] == 0 or (abs(stated[p]) != 1 and _appears(system.values[p], numbers))]
@@ -198,4 +205,4 @@ def last_resorts(reading: Reading) -> Iterator[Change]:
 
 
 def _appears(value: sp.Rational, numbers: set[sp.Rational]) -> bool:
-    return any(abs(number) in (abs(value), 1 / abs(value)) for number in numbers)
+    return any(abs(other) in (abs(value), 1 / abs(value)) for other in numbers)

@@ -197,6 +197,8 @@ class _Trial:
                 without = self.reading.also(Change("", True, meaning=zero)).algebra("endemic")
             except (Absent, Unknown):
                 return False
+        elif parameter in reached([self.claim.printed], algebra.bindings):
+            return False  # through a disease-free value: 0 would only make both sides vanish
         elif all(parameter in reached(pair, algebra.bindings) for pair in sides):
             without = algebra.given(zero)
         else:

@@ -48,13 +48,18 @@ class Variant:
         self._children: dict[object, Variant] = {}
 
     @cached_property
+    def divisors(self) -> list[sp.Symbol]:
+        """The parameters that the equations divide by, as they do by a constant N."""
+        exprs = (*self.system.rhs, *dict(self.system.steps).values())
+        bases = {power.base for expr in exprs for power in expr.atoms(sp.Pow) if power.exp == -1}
+        return [p for p in self.system.p if p in bases]
+
+    @cached_property
     def closed_totals(self) -> dict[sp.Symbol, sp.Expr]:
         """Parameters such as N that stand for the size of a closed population whose initial values are numbers."""
-        system, rates = self.system, self.system.expand(sp.Tuple(*self.system.rhs))
-        start = {q.symbol: q.initial for q in system.states}
+        start = {q.symbol: q.initial for q in self.system.states}
         sizes = {law.expr.xreplace(start) for law in self.derivation.conservation if law.general}
-        divisors = {power.base for power in rates.atoms(sp.Pow) if power.exp == -1}
-        return {p: v for p, v in system.values.items() if v in sizes and (p in divisors or not rates.has(p))}
+        return {p: self.system.values[p] for p in self.divisors if self.system.values[p] in sizes}
 
     def rewritten(self, meaning: Bindings) -> "Variant":
         """With some parameters or definitions standing for something else."""

@@ -12,6 +12,7 @@ from hcvgen.audit.readings import Reading
 from hcvgen.audit.valuation import reached
 from hcvgen.derive import algebra as symbolic
 from hcvgen.derive.limits import OutOfTime, within
+from hcvgen.derive.polynomials import factorised
 from hcvgen.spec.claims import Claim
 
 # The coefficients of a monic polynomial, from the highest power down.
@@ -33,7 +34,7 @@ def factors(matrix: sp.MatrixBase) -> list[Polynomial]:
         whole = [c.xreplace({name: entry for entry, name in names.items()}) for c in coefficients]
         if block.rows > _LARGEST_TO_FACTOR or not all(entry.is_polynomial() for entry in block):
             return [whole]
-        found = [sp.Poly(f, _Z) for f, power in sp.factor_list(_at(whole, _Z))[1] if f.has(_Z) for _ in range(power)]
+        found = [sp.Poly(f, _Z) for f, power in factorised(_at(whole, _Z))[1] if f.has(_Z) for _ in range(power)]
         return [whole] if len(found) == 1 else [[c / f.LC() for c in f.all_coeffs()] for f in found]
 
     try:

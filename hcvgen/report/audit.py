@@ -123,8 +123,8 @@ def _correct(claims: Sequence[Finding]) -> Block:
     places = defaultdict(list)
     for claim in claims:
         places[claim.at].append(claim.printed if claim.subject in ("statement", "invariant region") else claim.subject)
-    return Table(("at", "claims"), [(at, listed(dict.fromkeys(subjects), most=20)) for at, subjects in places.items()])
+    return Bullets([f"{at}{': ' * bool(at)}{listed(dict.fromkeys(what), most=20)}" for at, what in places.items()])
 
 
 def _checks(checks: Sequence[Check]) -> Block:
-    return Table(("check", "result", "finding"), [(check.name, check.status, check.message) for check in checks])
+    return Bullets([f"{check.name.capitalize()} ({check.status}). {check.message}" for check in checks])
