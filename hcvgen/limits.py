@@ -5,9 +5,11 @@ from pathlib import Path
 from hcvgen.errors import InputError
 
 FILE_BYTES = 50_000_000  # a spec or an SBML file
-NESTING = 100  # levels of one formula, or of XML elements
+NESTING = 100  # levels of one formula
+XML_NESTING = 400
 TERMS = 50_000  # nodes of one formula, with its function calls written out
-STATES = 2_000
+STATES = 1_000  # numba compiles no longer tuple
+PARAMETERS = 999  # likewise, and a model with jumps has one more
 OUTPUT_TIMES = 10_000_000
 OUTPUT_VALUES = 200_000_000  # output times x states
 EVENTS = 100_000  # firings in one run

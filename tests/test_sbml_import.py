@@ -51,6 +51,8 @@ FEATURES = {
     "piecewise in a condition": PQ
     + "AssignmentRule p : piecewise(1, time > 2, A); RateRule q : piecewise(3, p > 1.5, 1)",
     "piecewise without otherwise": PQ + "RateRule p : piecewise(1, time < 2, 3, time >= 2 && time < 9)",
+    "nested piecewise": PQ + f"RateRule p : {''.join(f'piecewise({i}, 20*time < {i}, ' for i in range(60))}0{')' * 60}",
+    "what sympy rewrites": PQ + "RateRule p : abs(exp(A^k)) + tan(A/4 + pi/2)",
     "conditions as numbers": PQ + "RateRule p : (time > 1) + 2*xor(A > 1, time > 3, B > 2) + piecewise(1, k, 0);"
     "RateRule q : piecewise(1, implies(time > 1, A > 1) && !(B > 3), 0) + (1 < time < 3)",
     "rateOf": PQ + "RateRule p : rateOf(A)^2 + rateOf(k); AssignmentRule q : 1",
@@ -192,6 +194,12 @@ def test_encodings(tmp_path, encoding):
     assert imported(tmp_path, text.encode(encoding)).system.states[0].doc == "infecté"
 
 
+def test_a_long_piecewise(tmp_path):
+    days = ", ".join(f"{day % 7}, time < {day + 1}" for day in range(210))
+    system = imported(tmp_path, sbml(PQ + f"RateRule p : piecewise({days}, 0)")).system
+    assert hcvgen.build(system).simulate(horizon=220).final["p"] == pytest.approx(1 + 30 * 21)
+
+
 def test_a_long_sum(tmp_path):
     text = sbml(PQ + "RateRule p : plus(k, k, 1)").replace("<plus/>", "<plus/>" + "<ci>k</ci>" * 3000)
     assert str(imported(tmp_path, text).system.rhs[-1]) == "3002*k + 1"
@@ -221,7 +229,7 @@ COMP = 'xmlns:comp="http://www.sbml.org/sbml/level3/version1/comp/version1" comp
         (sbml(CELL + "Species A; Reaction r from=A : A"), "A has no initial value"),
         (sbml("FunctionDefinition f : lambda(x, f(x));" + PQ + "RateRule p : f(A)"), "within itself"),
         (sbml(f"FunctionDefinition f0 : lambda(x, x); {DOUBLING} {PQ} RateRule p : f40(A)"), "limit"),
-        (sbml(PQ + f"RateRule p : {'sin(' * 200}A{')' * 200}"), "nested past the limit"),
+        (sbml(PQ + f"RateRule p : {'sin(' * 500}A{')' * 500}"), "nested past the limit"),
         (sbml(DECAY).replace("<sbml", '<!DOCTYPE sbml [<!ENTITY a "b">]><sbml'), "DOCTYPE"),
         (sbml(DECAY).replace('id="k"', 'id="k k"'), "not valid SBML"),
         (sbml(DECAY)[:400], "not well-formed"),

@@ -32,6 +32,7 @@ def optimize(
 
     simulator = running.simulator(spec, out)
     values = running.values(simulator, settings, params)
+    running.check_signs(simulator, values)
     result = simulator.optimize(
         values,
         only=only,

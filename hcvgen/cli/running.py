@@ -45,6 +45,15 @@ def values(runner: "Simulator", settings: list[str] | None, table: Path | None) 
     return options.values(settings, table, [*model.parameters, *model.states, *model.controls])
 
 
+def check_signs(runner: "Simulator", values: dict[str, float]) -> None:
+    """The control laws were derived with the weights in H keeping the signs that they have in the spec."""
+    for name in runner.model.shaped_by:
+        if values.get(name, 0.0) * (default := runner.model.parameters[name]) < 0:
+            sign = "positive" if default > 0 else "negative"
+            cause = f"{name} is {values[name]:g}, but the control laws were derived for a {sign} {name}"
+            raise InputError(cause, "Check the sign; if it is meant, put the value in the spec.")
+
+
 def study(spec: str, settings: list[str] | None, table: Path | None) -> tuple["System", dict[str, float]]:
     """The model of a spec, and the values that the flags ask for."""
     from hcvgen.spec.loading import load

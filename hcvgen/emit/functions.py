@@ -36,7 +36,7 @@ def function(
         if isinstance(shape, tuple):
             return ", ".join(returned(part) for part in shape) + "," * (len(shape) == 1)
         items = []
-        for label, _ in shape:  # type: ignore[union-attr]
+        for label, _ in shape:
             text = printer.doprint(next(values))
             items.append(printer.names(sp.Symbol(label, result=True)) if label else text)
             if label:

@@ -1,6 +1,6 @@
 """sympy expressions as the Python that numba compiles: all floats, and no branches."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 import sympy as sp
 from sympy.printing.precedence import PRECEDENCE, precedence
@@ -15,6 +15,7 @@ NUMPY = {
 }
 HELPERS = ("clip", "erf", "kernel", "least_quadratic", "maximum", "minimum", "where")
 _LONGEST_CHAIN = 100  # Python's compiler recurses once for each term of a sum
+_MOST_PIECES = 90  # and its parser stops at 200 open brackets
 
 
 class Printer(StrPrinter):
@@ -77,8 +78,15 @@ class Printer(StrPrinter):
         return f"{self._operand(expr.base, PRECEDENCE['Pow'])}**{exponent}"
 
     def _print_Piecewise(self, expr: sp.Piecewise) -> str:
-        text = self._print(expr.args[-1].expr)
-        for piece in reversed(expr.args[:-1]):
+        return self._choice(expr.args)
+
+    def _choice(self, pieces: Sequence[sp.Basic]) -> str:
+        if len(pieces) > _MOST_PIECES:
+            first, second = pieces[: len(pieces) // 2], pieces[len(pieces) // 2 :]
+            among_first = " | ".join(f"({self._print(piece.cond.to_nnf(simplify=False))})" for piece in first)
+            return self.call("where", among_first, self._choice(first), self._choice(second))
+        text = self._print(pieces[-1].expr)
+        for piece in reversed(pieces[:-1]):
             text = self.call("where", piece.cond.to_nnf(simplify=False), piece.expr, text)
         return text
 

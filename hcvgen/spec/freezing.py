@@ -1,5 +1,6 @@
 """From the statements of a spec to a System, with the checks that need the whole model."""
 
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import sympy as sp
@@ -23,6 +24,14 @@ from hcvgen.spec.system import (
 )
 from hcvgen.spec.validation import validate
 
+# Functions that kernels lack, most of which sympy brings in by itself: tan(x + pi/2) becomes -cot(x).
+_REWRITES = {
+    sp.re: lambda x: x,
+    sp.im: lambda x: sp.S.Zero,
+    sp.cot: lambda x: sp.cos(x) / sp.sin(x),
+    sp.coth: lambda x: sp.cosh(x) / sp.sinh(x),
+}
+
 
 @dataclass
 class Draft:
@@ -31,6 +40,7 @@ class Draft:
     name: str
     time_unit: str | None
     place: str
+    counts: Counter[type] = field(default_factory=Counter)
     declared: dict[sp.Expr, Quantity] = field(default_factory=dict)
     places: dict[str, str] = field(default_factory=dict)
     adjoints: dict[sp.Expr, sp.Symbol] = field(default_factory=dict)
@@ -66,6 +76,8 @@ class Lowering:
             return self(expr.expr, place)
         if isinstance(expr, sp.Float):
             return exact(float(expr))
+        if type(expr) in _REWRITES:
+            return self(_REWRITES[type(expr)](*expr.args), place)
         if isinstance(expr, sp.Derivative):
             return self._rate(expr, place)
         if isinstance(expr, sp.Symbol | AppliedUndef):

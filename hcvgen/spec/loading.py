@@ -1,5 +1,6 @@
 """Run a spec file and return its model, turning whatever goes wrong into a short message."""
 
+import ast
 import contextlib
 import importlib.machinery
 import os
@@ -14,6 +15,7 @@ from hcvgen.errors import InputError
 from hcvgen.files import find_spec
 from hcvgen.limits import read_limited
 from hcvgen.spec.model import Model
+from hcvgen.spec.proofreading import proofread
 from hcvgen.spec.slips import explain
 from hcvgen.spec.system import System
 
@@ -48,7 +50,7 @@ def run_source(source: bytes, path: Path) -> Loaded:
     sources = {path.resolve(): source}
     with _RUNNING, _neighbours(path.resolve().parent, module, sources), contextlib.redirect_stdout(sys.stderr):
         try:
-            exec(compile(_decoded(source), str(path), "exec"), module.__dict__)
+            exec(_compiled(source, str(path)), module.__dict__)
         except InputError:
             raise
         except (Exception, SystemExit) as error:
@@ -59,9 +61,11 @@ def run_source(source: bytes, path: Path) -> Loaded:
     return Loaded(model.freeze(), path, sources)
 
 
-def _decoded(source: bytes) -> str | bytes:
+def _compiled(source: bytes, file: str) -> CodeType:
     """Python reads UTF-8 and declared encodings by itself; Windows editors also save UTF-16."""
-    return source.decode("utf-16") if source.startswith((b"\xff\xfe", b"\xfe\xff")) else source
+    text = source.decode("utf-16") if source.startswith((b"\xff\xfe", b"\xfe\xff")) else source
+    proofread(ast.parse(text, file), file)
+    return compile(text, file, "exec")
 
 
 @contextlib.contextmanager
@@ -95,7 +99,7 @@ class _FromSource(importlib.machinery.SourceFileLoader):
     """Bytecode is trusted by size and time to the second, which misses a quick edit."""
 
     def get_code(self, fullname: str) -> CodeType:
-        return compile(_decoded(self.get_data(self.path)), self.path, "exec")
+        return _compiled(self.get_data(self.path), self.path)
 
 
 def _is_neighbour(name: str, module: ModuleType | None, folder: Path) -> bool:

@@ -1,16 +1,17 @@
 """The builder that a spec is written with. It checks each statement as it is made."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any, Literal
 
 import sympy as sp
 
-from hcvgen import distributions
+from hcvgen import distributions, limits
 from hcvgen.errors import InputError
 from hcvgen.spec.freezing import Draft, freeze
 from hcvgen.spec.paper import Paper
-from hcvgen.spec.symbols import Named, as_condition, as_expr, as_number, caller, t
+from hcvgen.spec.places import argument_places, caller
+from hcvgen.spec.symbols import Named, as_condition, as_expr, as_number, t
 from hcvgen.spec.system import (
     Constraint,
     Control,
@@ -26,6 +27,10 @@ from hcvgen.spec.system import (
 )
 
 _RELATIONS = {"<": "<=", "<=": "<=", ">": ">=", ">=": ">=", "==": "=="}
+_LIMITS: dict[type, tuple[int, str]] = {
+    State: (limits.STATES, "Use fewer groups."),
+    Parameter: (limits.PARAMETERS, "Write those that never change, such as a contact matrix, as plain numbers."),
+}
 
 
 class Model:
@@ -36,6 +41,11 @@ class Model:
             raise InputError(f"a model's name must be text, not {name!r}", 'Write Model("my_model").', caller())
         self.name, self.time_unit = name, time_unit
         self._draft = Draft(name, None if time_unit is None else str(time_unit), caller())
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        if callable(getattr(Model, name, None)):
+            raise InputError(f"model.{name} is called, not assigned to", f"Write model.{name}(...).", caller())
+        super().__setattr__(name, value)
 
     def __repr__(self) -> str:
         return f"Model({self.name!r})"
@@ -102,25 +112,13 @@ class Model:
 
     def equations(self, *equations: Any) -> None:
         """One `Eq(x.diff(t), rhs)` per state. May be called more than once."""
-        for equation in equations:
-            if isinstance(equation, Iterable) and not isinstance(equation, str):
-                self.equations(*equation)
-                continue
-            if not isinstance(equation, sp.Eq):
-                slip = "== compares two expressions and gives" if isinstance(equation, bool) else "this is"
-                raise InputError(f"{slip} {equation!r}, not an equation", "Write Eq(x.diff(t), rhs).", caller())
-            left = equation.lhs
-            if not (isinstance(left, sp.Derivative) and left.variable_count == ((t, 1),)):
-                raise InputError(
-                    f"the left side {left} is not the first time derivative of a state",
-                    "Write Eq(x.diff(t), rhs); use model.define for an algebraic relation.",
-                    caller(),
-                )
-            state = self._state(left.expr, "the left side of an equation")
-            if state in self._draft.equations:
-                first = self._draft.equations[state][1]
-                raise InputError(f"{state} has two equations, the first at {first}", "Keep one.", caller())
-            self._draft.equations[state] = (as_expr(equation.rhs, f"the equation of {state}"), caller())
+        listed = list(_flattened(equations))
+        for equation, place in zip(listed, argument_places(len(listed)), strict=True):
+            try:
+                state = self._left_side(equation)
+                self._draft.equations[state] = (as_expr(equation.rhs, f"the equation of {state}"), place)
+            except InputError as error:
+                raise InputError(error.cause, error.remedy, place) from None
 
     def event(
         self,
@@ -208,8 +206,8 @@ class Model:
 
     def constrain_total(self, expr: Any, at_most: Any = None, equal_to: Any = None, at_least: Any = None) -> None:
         """Bound the time integral of `expr`: a budget, a stock of doses."""
-        limits = {"<=": at_most, "==": equal_to, ">=": at_least}
-        given = {relation: limit for relation, limit in limits.items() if limit is not None}
+        ends = {"<=": at_most, "==": equal_to, ">=": at_least}
+        given = {relation: limit for relation, limit in ends.items() if limit is not None}
         if not given or ("==" in given and len(given) > 1):
             raise InputError("constrain_total needs one limit", "Give at_most=, at_least= or equal_to=.", caller())
         for relation, limit in given.items():
@@ -273,9 +271,16 @@ class Model:
             raise InputError("the name t is taken: it is time", "Choose another name.", caller())
         if name in self._draft.places:
             raise InputError(f"{name} is already declared at {self._draft.places[name]}", "Rename one.", caller())
-        return {"symbol": sp.Symbol(name, real=True), "doc": str(doc or ""), "latex": latex, "place": caller()}
+        if not isinstance(doc, str | None) or not isinstance(latex, str | None):
+            remedy = "Write numbers like 1200.5, with no comma in them, and put text in quotes."
+            raise InputError(f"the doc and latex of {name} must be text, not {doc!r} and {latex!r}", remedy, caller())
+        return {"symbol": sp.Symbol(name, real=True), "doc": doc or "", "latex": latex, "place": caller()}
 
     def _declare(self, handle: sp.Expr, quantity: Quantity) -> sp.Expr:
+        self._draft.counts[kind := type(quantity)] += 1
+        if kind in _LIMITS and self._draft.counts[kind] > (most := _LIMITS[kind][0]):
+            cause = f"the model is over the limit of {most:,} {kind.__name__.lower()}s"
+            raise InputError(cause, _LIMITS[kind][1], caller())
         self._draft.declared[handle] = quantity
         self._draft.places[quantity.name] = quantity.place
         return handle
@@ -285,6 +290,22 @@ class Model:
         if not isinstance(quantity, State):
             raise InputError(f"{what} must be a state, not {handle!r}", "Use what model.state returned.", caller())
         return quantity.symbol
+
+    def _left_side(self, equation: Any) -> sp.Symbol:
+        if not isinstance(equation, sp.Eq):
+            slip = "== compares two expressions and gives" if isinstance(equation, bool) else "this is"
+            raise InputError(f"{slip} {equation!r}, not an equation", "Write Eq(x.diff(t), rhs).")
+        left = equation.lhs
+        if left == 0:
+            remedy = "Write Eq(x.diff(t), rhs), with x from model.state rather than model.parameter."
+            raise InputError("the left side of an equation comes to 0", remedy)
+        if not (isinstance(left, sp.Derivative) and left.variable_count == ((t, 1),)):
+            remedy = "Write Eq(x.diff(t), rhs); use model.define for an algebraic relation."
+            raise InputError(f"the left side {left} is not the first time derivative of a state", remedy)
+        state = self._state(left.expr, "the left side of an equation")
+        if state in self._draft.equations:
+            raise InputError(f"{state} has two equations, the first at {self._draft.equations[state][1]}", "Keep one.")
+        return state
 
     def _by_state(self, mapping: Mapping[Any, Any], what: str) -> dict[sp.Symbol, sp.Expr]:
         if not isinstance(mapping, Mapping):
@@ -315,6 +336,11 @@ class Model:
                 raise InputError(
                     f"a constraint must be a relation, not {relation!r}", "Write a <= b, a >= b or Eq(a, b).", caller()
                 )
+
+
+def _flattened(items: Iterable[Any]) -> Iterator[Any]:
+    for item in items:
+        yield from _flattened(item) if isinstance(item, Iterable) and not isinstance(item, str) else [item]
 
 
 def _check_distribution(name: str, text: Any, value: float, range: tuple[float, float] | None) -> None:

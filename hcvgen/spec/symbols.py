@@ -1,9 +1,7 @@
 """The sympy objects that a spec is written with, and checks on what a spec passes in."""
 
 import math
-import sys
 from fractions import Fraction
-from pathlib import Path
 from typing import Any
 
 import sympy as sp
@@ -11,7 +9,7 @@ from sympy.core.symbol import Str
 
 from hcvgen import limits
 from hcvgen.errors import InputError
-from hcvgen.files import PACKAGE
+from hcvgen.spec.places import caller
 
 t = sp.Symbol("t", real=True)
 
@@ -46,14 +44,6 @@ class Named(sp.Expr):
         return printer._print(sp.Symbol(self.name))
 
 
-def caller() -> str:
-    """The file and line of the spec statement that is being run."""
-    frame = sys._getframe(1)
-    while frame.f_back and Path(frame.f_code.co_filename).parent == PACKAGE / "spec":
-        frame = frame.f_back
-    return f"{frame.f_code.co_filename}:{frame.f_lineno}"
-
-
 def exact(value: float) -> sp.Rational:
     """The number that a float was typed as: 0.1 is 1/10, and 1/3 is 1/3."""
     simple = Fraction(value).limit_denominator(10_000)
@@ -66,6 +56,8 @@ def as_expr(value: object, what: str) -> sp.Expr:
         expr = None if isinstance(value, bool) else sp.sympify(value, strict=True)
     except sp.SympifyError:
         expr = None
+    if isinstance(expr, sp.Xor):
+        raise InputError(f"^ is not a power in Python, in {what}", "Write ** instead.", caller())
     if not isinstance(expr, sp.Expr) or expr.is_Matrix:
         remedy = "Write it without quotes." if isinstance(value, str) else "Use numbers and the model's symbols."
         raise InputError(f"{what} must be a number or an expression, not {value!r}", remedy, caller())
@@ -109,5 +101,5 @@ def as_number(value: object, what: str) -> float:
             f"{what} must be a number, not {expr}", "Use model.define for a quantity computed from others.", caller()
         )
     if not expr.is_real or not math.isfinite(expr):
-        raise InputError(f"{what} must be a finite real number, not {expr}", "Correct the value.", caller())
+        raise InputError(f"{what} must be a finite real number, not {sp.N(expr, 6)}", "Correct the value.", caller())
     return float(expr)

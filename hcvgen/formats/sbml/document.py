@@ -87,8 +87,8 @@ def _check_xml(text: str, path: Path) -> None:
         depth += 1
         if depth == 1 and name.rpartition(":")[2] != "sbml":
             refuse(f"this is not SBML: it starts with <{name}>", "Give a file that starts with <sbml>.")
-        if depth > limits.NESTING:
-            refuse(f"elements are nested past the limit of {limits.NESTING} levels", "Split the formula into rules.")
+        if depth > limits.XML_NESTING:
+            refuse(f"elements are nested past the limit of {limits.XML_NESTING} levels", "Split the formula.")
 
     def closed(_name: str) -> None:
         nonlocal depth

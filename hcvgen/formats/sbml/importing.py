@@ -49,5 +49,5 @@ def import_sbml(file: str | os.PathLike[str], horizon: float | None = None) -> I
     try:
         loaded = run_source(source.encode(), Path("<imported spec>")).system
     except InputError as error:
-        raise InputError(error.cause, "Correct the file.", str(path)) from None
+        raise InputError(error.cause, "Correct or simplify the file.", str(path)) from None
     return Imported(source, loaded, tuple(reader.notes))

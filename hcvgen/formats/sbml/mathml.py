@@ -114,6 +114,13 @@ def as_condition(expr: sp.Basic) -> Boolean:
     return sp.Ne(expr, 0) if isinstance(expr, sp.Expr) else expr
 
 
+def _piecewise(arguments: list[sp.Basic]) -> sp.Expr:
+    """With no `otherwise` the value is undefined. A chain of them, each in the last one's `otherwise`, becomes one."""
+    pieces = zip(map(as_value, arguments[::2]), map(as_condition, arguments[1::2]), strict=False)
+    rest = as_value(arguments[-1]) if len(arguments) % 2 else sp.nan
+    return sp.Piecewise(*pieces, *(rest.args if isinstance(rest, sp.Piecewise) else [(rest, True)]))
+
+
 class Translator:
     """Translates one formula. `meaning` gives what an id stands for, or None; `rate` differentiates in time."""
 
@@ -164,8 +171,7 @@ class Translator:
         if kind in _ON_CONDITIONS:
             return _ON_CONDITIONS[kind](*map(as_condition, arguments))
         if kind == libsbml.AST_FUNCTION_PIECEWISE:
-            values = [*map(as_value, arguments[::2]), sp.nan]  # with no `otherwise`, the value is undefined
-            return sp.Piecewise(*zip(values, [*map(as_condition, arguments[1::2]), sp.true], strict=False))
+            return _piecewise(arguments)
         if kind == libsbml.AST_FUNCTION_RATE_OF:
             return self.rate(*arguments)
         if kind == libsbml.AST_FUNCTION:

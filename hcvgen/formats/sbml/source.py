@@ -14,7 +14,7 @@ from hcvgen.spec.validation import SMOOTH, SWITCHING
 
 _FROM_SYMPY = {
     *(function.__name__ for function in (*SMOOTH, *SWITCHING)),
-    *("Add", "Eq", "Ne", "ITE", "sqrt", "pi", "nan", "oo", "zoo", "true", "false", "cot", "coth"),
+    *("Add", "Eq", "Ne", "ITE", "sqrt", "pi", "nan", "oo", "zoo", "true", "false", "cot", "coth", "re", "im"),
 }
 _DETAILS = ("source", "assumed", "range", "distribution")
 _WIDTH = 120

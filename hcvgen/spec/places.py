@@ -1,0 +1,49 @@
+"""Where in a spec the statement that is being run stands."""
+
+import ast
+import linecache
+import sys
+from functools import lru_cache
+from itertools import islice
+from pathlib import Path
+from types import FrameType
+
+from hcvgen.files import PACKAGE
+
+
+def caller() -> str:
+    """The file and line of the statement."""
+    frame = _frame()
+    return f"{frame.f_code.co_filename}:{frame.f_lineno}"
+
+
+def argument_places(count: int) -> list[str]:
+    """The file and line of each of a call's arguments; of the call itself, unless they are written out one by one."""
+    frame = _frame()
+    file = frame.f_code.co_filename
+    if count > 1:
+        linecache.checkcache(file)
+        _, line, _, column = next(islice(frame.f_code.co_positions(), frame.f_lasti // 2, None))
+        arguments = _calls("".join(linecache.getlines(file))).get((line, column), [])
+        if len(arguments) == 1:
+            arguments = getattr(arguments[0], "elts", [])
+        if len(arguments) == count:
+            return [f"{file}:{argument.lineno}" for argument in arguments]
+    return [caller()] * count
+
+
+def _frame() -> FrameType:
+    frame = sys._getframe(1)
+    while frame.f_back and Path(frame.f_code.co_filename).parent == PACKAGE / "spec":
+        frame = frame.f_back
+    return frame
+
+
+@lru_cache(maxsize=4)
+def _calls(source: str) -> dict[tuple[int | None, int | None], list[ast.expr]]:
+    """The arguments of each call, by the line and column at which it ends."""
+    try:
+        nodes = ast.walk(ast.parse(source))
+    except SyntaxError:  # a notebook's cell need not be plain Python
+        return {}
+    return {(node.end_lineno, node.end_col_offset): node.args for node in nodes if isinstance(node, ast.Call)}
