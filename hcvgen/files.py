@@ -69,11 +69,13 @@ def replace_file(path: Path, content: bytes) -> None:
         draft.unlink(missing_ok=True)
 
 
-def write_output(path: str | os.PathLike[str], content: str | bytes) -> Path:
-    """Write a file that a user asked for."""
+def write_output(path: str | os.PathLike[str], content: str | bytes, replace: bool = True) -> Path:
+    """Write a file that a user asked for. Without `replace`, one that exists is refused."""
     target = Path(path)
     data = content.encode() if isinstance(content, str) else content
     try:
+        if not replace and os.path.lexists(target):
+            raise InputError(f"{target} already exists", "Choose another name, or delete it first.")
         if target.exists() and not target.is_file():
             target.write_bytes(data)  # a device or a pipe must not be replaced
         else:

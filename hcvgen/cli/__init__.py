@@ -1,18 +1,22 @@
 """The `hcvgen` command. Each subcommand parses, calls and prints, and imports the heavy parts only when run."""
 
 import os
+import re
 import sys
 from importlib import import_module
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 import hcvgen
-from hcvgen.errors import HcvgenError
+from hcvgen.errors import HcvgenError, InputError
 from hcvgen.formats.json import print_json
 
 # Each is a module of this package with a function of the same name.
-COMMANDS = ("derive", "audit", "generate", "simulate", "optimize", "compare", "sample", "import_", "export")
+COMMANDS = ("new", "derive", "audit", "generate", "simulate", "optimize", "compare", "sample", "import_", "export")
+
+# typer exports only this subclass, and takes its parent from click or from its own copy, by version.
+_UsageError: Any = typer.BadParameter.__base__
 
 
 def _version(wanted: bool) -> None:
@@ -57,14 +61,27 @@ def run(app: typer.Typer, arguments: list[str] | None = None, name: str = "hcvge
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(arguments, prog_name=name)
+        sys.exit(_status(app, arguments, name))
     except HcvgenError as error:
+        if not error.place and "Add model." in error.remedy:  # a part is missing from the spec
+            error.place = next((word for word in arguments if word.endswith(".py")), "")
         print(f"error: {error}", file=sys.stderr)
         if "--json" in arguments:
             print_json({"error": {"cause": error.cause, "place": error.place, "remedy": error.remedy}})
         sys.exit(error.exit_status)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _status(app: typer.Typer, arguments: list[str], name: str) -> int | None:
+    try:
+        return app(arguments or ["--help"], prog_name=name, standalone_mode=False)
+    except _UsageError as error:
+        context = getattr(error, "ctx", None)
+        cause, *meant = re.split(r" \(Possible options: | Did you mean ", " ".join(error.format_message().split()))
+        command = context.command_path if context else name
+        remedy = f"Did you mean {meant[0].rstrip(')?')}?" if meant else f"See `{command} --help`."
+        raise InputError(cause[0].lower() + cause[1:].rstrip("."), remedy) from None
 
 
 def main() -> None:
