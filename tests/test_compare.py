@@ -13,8 +13,8 @@ from sympy import Eq
 
 import hcvgen
 from hcvgen import InputError, Model, t
+from hcvgen.frontier import gdp_class, preferred, rank
 from hcvgen.report.comparison import comparison_text
-from hcvgen.studies.frontier import gdp_class, preferred, rank
 
 
 def test_the_frontier_against_brute_force_net_benefit():
@@ -54,7 +54,7 @@ def test_the_published_table_without_sympy_or_numba(shared):
     strategies = json.loads(run.stdout)["strategies"]
     assert {s["name"]: s["status"] for s in strategies} == expected["status"]
     assert {s["name"]: s["icer"] for s in strategies if s["icer"] is not None} == expected["icer"]
-    assert "hcvgen.studies.frontier" in run.stderr.split()
+    assert "hcvgen.frontier" in run.stderr.split()
     assert {"sympy", "numba"}.isdisjoint(run.stderr.split())
 
 

@@ -2,9 +2,9 @@
 
 from collections.abc import Sequence
 
+from hcvgen.frontier import FRONTIER, Rank, along_frontier
 from hcvgen.report.runs import columns
 from hcvgen.studies.comparison import Comparison, Measures, Strategy
-from hcvgen.studies.frontier import FRONTIER, Rank, along_frontier
 
 _MOST_ROWS = 200
 

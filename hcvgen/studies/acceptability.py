@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from hcvgen.builder import build
+from hcvgen.frontier import Rank, preferred, rank
 from hcvgen.runtime.batch.rows import numbers_of, rows_of
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.simulator import Simulator
 from hcvgen.studies.comparison import Measures
 from hcvgen.studies.contest import Contest
-from hcvgen.studies.frontier import Rank, preferred, rank
 from hcvgen.studies.ledger import burden_in_place_of_costs
 from hcvgen.studies.outputs import Failure, Workers, failures
 from hcvgen.studies.records import BULK

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Any
 
 from hcvgen.errors import InputError
 from hcvgen.formats.tables import csv_text, read_strategies
+from hcvgen.frontier import Rank, along_frontier, preferred, rank
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.inputs import finite
-from hcvgen.studies.frontier import Rank, along_frontier, preferred, rank
 from hcvgen.studies.records import Progress, Result
 
 if TYPE_CHECKING:

@@ -6,10 +6,10 @@ from itertools import combinations
 from typing import Any
 
 from hcvgen.errors import InputError, suggest
+from hcvgen.frontier import check_threshold
 from hcvgen.runtime.inputs import finite
 from hcvgen.spec.system import System
 from hcvgen.studies.comparison import Measures
-from hcvgen.studies.frontier import check_threshold
 from hcvgen.studies.ledger import Ledger, ledger, value_of
 
 MOST_CONTROLS = 10

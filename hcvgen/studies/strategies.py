@@ -8,12 +8,12 @@ import numpy as np
 
 from hcvgen.builder import build
 from hcvgen.errors import SolverError
+from hcvgen.frontier import rank
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.results import Optimum, Simulation
 from hcvgen.runtime.simulator import Simulator
 from hcvgen.studies.comparison import Comparison, Course, Strategy
 from hcvgen.studies.contest import Contest, Entry
-from hcvgen.studies.frontier import rank
 from hcvgen.studies.ledger import value_of
 from hcvgen.studies.records import Progress
 
