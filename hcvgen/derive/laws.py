@@ -7,6 +7,7 @@ import sympy as sp
 
 from hcvgen.derive.calculus import derivative, partials
 from hcvgen.derive.limits import OutOfTime, within
+from hcvgen.derive.smoothing import Blend
 from hcvgen.derive.tidy import by_flow
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import Control, System
@@ -48,7 +49,7 @@ def _law(system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr)
     u, sense, adjoints = control.symbol, system.objective.sense, set(system.adjoints)
     slope = by_flow(slope, adjoints)
     curvature = by_flow(derivative(slope, u), adjoints)
-    kinked = any(node.has(u) for node in hamiltonian.atoms(*SWITCHING))
+    kinked = any(node.has(u) for node in hamiltonian.atoms(*SWITCHING, Blend))
     quadratic = not kinked and not curvature.has(u)
     gain = by_flow(-slope.xreplace({u: sp.S.Zero}), adjoints) if quadratic else None
 

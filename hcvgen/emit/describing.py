@@ -5,7 +5,9 @@ from collections.abc import Mapping
 from dataclasses import MISSING, fields
 from typing import Any
 
+from hcvgen.derive.convexity import plainly_convex
 from hcvgen.derive.pontryagin import Pontryagin
+from hcvgen.derive.smoothing import Smoothed
 from hcvgen.derive.switching import running_expressions
 from hcvgen.emit.bodies import in_solver_order, integrands
 from hcvgen.emit.functions import wrapped
@@ -14,7 +16,9 @@ from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
 
-def describe(system: System, conditions: Pontryagin | None, jumps: bool, infection: Infection | None) -> Description:
+def describe(
+    system: System, conditions: Pontryagin | None, smooth: Smoothed, infection: Infection | None
+) -> Description:
     laws = conditions.laws if conditions else ()
     shapes = {
         law.control.name: "quadratic" if law.shape == "convex" and law.gain is not None else law.shape for law in laws
@@ -39,7 +43,9 @@ def describe(system: System, conditions: Pontryagin | None, jumps: bool, infecti
         integrals=tuple(integrands(system)),
         strategies=system.strategies,
         autonomous=not any(expr.has(t) for expr in running_expressions(system)),
-        jumps=jumps,
+        convex=plainly_convex(system),
+        jumps=smooth.jumps,
+        kinks=smooth.kinks,
         infection=infection,
         events=tuple(
             Event(e.name, tuple(map(str, e.assignments)), e.at_start, e.persistent, e.values_at_trigger)

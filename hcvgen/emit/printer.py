@@ -13,7 +13,10 @@ NUMPY = {
     **{name: f"arc{name[1:]}" for name in ("asin", "acos", "atan", "asinh", "acosh", "atanh")},
     **{"ceiling": "ceil", "oo": "inf", "nan": "nan"},
 }
-HELPERS = ("clip", "erf", "kernel", "least_quadratic", "maximum", "minimum", "where")
+HELPERS = (
+    *("clip", "erf", "kernel", "least_quadratic", "maximum", "minimum", "where"),
+    *("smooth_maximum", "smooth_step", "smooth_step_slope"),
+)
 _LONGEST_CHAIN = 100  # Python's compiler recurses once for each term of a sum
 _MOST_PIECES = 90  # and its parser stops at 200 open brackets
 

@@ -45,9 +45,9 @@ class Description:
     `controls` gives the shape of H in each: quadratic (and convex), convex, linear, concave, indefinite or absent.
     The shapes hold while the parameters in `shaped_by` keep the signs of their defaults.
     `sense` is 1 to minimise, -1 to maximise and 0 without an objective. Constraints come totals first, finals last.
-    `integrals` names what the kernel `integrands` returns. `jumps` is set when an equation is discontinuous in
-    the states, or there are events: the kernels then take one more parameter, the relative width over which the
-    equations' jumps are smoothed, and batches run the model one row at a time.
+    `integrals` names what the kernel `integrands` returns. `convex` says that any local optimum is the best.
+    `jumps` is set when an equation is discontinuous in the states or there are events, and `kinks` when only a slope
+    is. With either, the kernels take one more parameter: the relative width over which those are smoothed.
     `outputs` names what the kernel `outputs` returns, which a simulation reports after the states.
     """
 
@@ -63,7 +63,9 @@ class Description:
     integrals: tuple[str, ...] = ()
     strategies: Mapping[str, Mapping[str, float]] = field(default_factory=dict)
     autonomous: bool = True
+    convex: bool = False
     jumps: bool = False
+    kinks: bool = False
     infection: Infection | None = None
     events: tuple[Event, ...] = ()
     outputs: tuple[str, ...] = ()
@@ -82,9 +84,13 @@ class Description:
         return sum(constraint.kind in kinds for constraint in self.constraints)
 
     @property
+    def smoothed(self) -> bool:
+        return self.jumps or self.kinks
+
+    @property
     def sizes(self) -> tuple[int, int, int]:
         """The lengths of the kernels' states, controls and parameters."""
-        return len(self.states), len(self.controls), len(self.parameters) + self.jumps
+        return len(self.states), len(self.controls), len(self.parameters) + self.smoothed
 
 
 def events_refused(model: str, event: str, what: str, place: str = "") -> InputError:

@@ -53,7 +53,7 @@ def resolve(model: Description, kernels: Mapping[str, Any], values: Mapping[str,
             known = [*model.parameters, *model.states, *model.controls]
             raise InputError(f"{model.name} has no parameter, state or control {name}", suggest(str(name), known))
         (named if name in named else others)[name] = finite(value, f"the value of {name}")
-    parameters = np.array([*named.values(), *[0.0] * model.jumps])
+    parameters = np.array([*named.values(), *[0.0] * model.smoothed])
 
     with np.errstate(all="ignore"):
         start = kernels["initial_state"](parameters)

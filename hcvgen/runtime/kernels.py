@@ -109,3 +109,24 @@ def define_words(real: Any, truth: Any) -> None:
 
 
 define_words(types.float64, types.boolean)
+
+
+@kernel
+def smooth_step(gap: Any, at_zero: Any, band: Any) -> Any:
+    """From 0 to 1 as the gap rises from -band to band. With no band it is Heaviside's step."""
+    z = gap / band
+    within = where(band > 0.0, 0.5 + z * (0.75 - 0.25 * z * z), at_zero + 0.0 * gap)
+    return where(gap > band, 1.0, where(gap < -band, 0.0, within))
+
+
+@kernel
+def smooth_step_slope(gap: Any, band: Any) -> Any:
+    z = gap / band
+    return where(abs(gap) < band, 0.75 * (1.0 - z * z) / band, 0.0)
+
+
+@kernel
+def smooth_maximum(a: Any, b: Any, band: Any) -> Any:
+    """The larger, except where the two are within the band: there it bends, with smooth_step as its slope."""
+    z = (a - b) / band
+    return where(abs(a - b) < band, b + band * (3.0 + z * (8.0 + z * (6.0 - z * z))) / 16.0, maximum(a, b))

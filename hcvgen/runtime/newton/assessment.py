@@ -24,6 +24,7 @@ class Assessment:
     discretisation: float
     chatter: float  # what a concave cost exceeds its chord by
     violation: float  # where the constraints are imposed
+    penalty: float  # absolute: that violation at the multipliers' prices
     drift: float
 
     @property
@@ -52,17 +53,18 @@ def assess(problem: Problem, solution: Solution, scanned: np.ndarray, scale: flo
     course, path, duals = solution.course, solution.path, solution.duals
     table, better = errors.estimate((problem, path, duals, solution.local), course.times, scanned)
     table[~(table < np.inf)] = scale
-    violation, between = 0.0, np.zeros(len(table))
+    violation, penalty, between = 0.0, 0.0, np.zeros(len(table))
     if len(problem.equality):
         totals, paths = len(problem.limits), len(problem.mixed)
         own = slice(totals, totals + paths)
         along = np.maximum(path.excess, -path.excess * problem.equality[own]).max(axis=1) * ~course.slivers[:, None]
         excess = np.concatenate([path.ends[1 : 1 + totals], along.max(axis=0), path.ends[1 + totals :]])
-        excess = np.maximum(excess, -excess * problem.equality)
+        excess = np.abs(excess) * (problem.equality | (excess > 0))
         violation = float((excess / problem.least_sizes).max())
         between = np.maximum(table[:, errors.VIOLATION] - (along / problem.least_sizes[own]).max(axis=1, initial=0), 0)
         # While limits are far from met, the penalty is what is being minimised.
-        scale = max(scale, float(np.abs(multipliers(problem, duals)) @ excess))
+        penalty = float(np.abs(multipliers(problem, duals)) @ excess)
+        scale = max(scale, penalty)
     integration, slackness, gap, far, chord = table.T[: errors.VIOLATION] / scale
     shares = course.lengths / course.times[-1]
     blur = barrier / scale * shares
@@ -77,5 +79,6 @@ def assess(problem: Problem, solution: Solution, scanned: np.ndarray, scale: flo
         discretisation=float(integration.sum() + slackness.sum()),
         chatter=float(chord.sum()),
         violation=violation,
+        penalty=penalty,
         drift=math.sqrt(shares @ (level - shares @ level) ** 2) / float(size),
     )

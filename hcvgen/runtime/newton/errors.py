@@ -96,7 +96,9 @@ def _judge_point(
 
     if j == 3:
         copy(local.adjoints[k + 1], weights)
+    binding = False
     for c in range(width - y):
+        binding = binding or path.excess[k, 2, c] > -1e-4 * problem.least_sizes[len(problem.limits) + c]
         weights[y + c] = duals.path[k, j, c] / (h * SHARES[1, j]) if problem.mixed[c] else 0.0
     call(s.gradients, (now, x, u, s.parameters, 1, weights, gradient))
     here, share = _weighted(weights, values, width), h * SHARES[1, j]
@@ -108,7 +110,10 @@ def _judge_point(
         reach = min(room(problem, i, 0 if slope > 0.0 else 1, level), span)
         # Off its bounds a control is about as far from the optimal one as it jumps between steps.
         if min(min(v[k, i], v[k, m + i]) - lower, upper - max(v[k, i], v[k, m + i])) > 1e-3 * span:
-            reach = min(reach, _jump(times, v, k, -1, i, m) + _jump(times, v, k, 1, i, m) + 1e-4 * span)
+            jump = _jump(times, v, k, -1, i, m) + _jump(times, v, k, 1, i, m)
+            reach = min(reach, jump + 1e-4 * span)
+            if binding:  # the constraint sets the control, and dH/du shows only the multiplier's graininess
+                slope = 0.5 * curvature * min(jump, span)
         if abs(slope) < curvature * reach:
             reach = abs(slope) / curvature
         near = reach * (abs(slope) - 0.5 * curvature * reach)

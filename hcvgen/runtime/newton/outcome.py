@@ -83,7 +83,7 @@ def constraint_sizes(task: Task, problem: Problem, course: Course, path: Path) -
 
 def check(task: Task, problem: Problem, course: Course, typical: Array, tol: float) -> Checked:
     """Measure a course on a mesh at least twice as fine, with any jumps in the equations as good as sharp."""
-    if task.model.jumps:
+    if task.model.smoothed:
         parameters = np.append(problem.stepper.parameters[:-1], max(1e-2 * tol, 1e-10))
         problem = problem._replace(stepper=problem.stepper._replace(parameters=parameters))
     pieces = np.maximum(2, np.ceil(course.lengths * 100 / course.times[-1]).astype(int))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -23,6 +24,16 @@ _CHATTERS = (
 )
 
 
+@dataclass(frozen=True)
+class Probe:
+    """`objective` is to be minimised and includes the price of any violation; it is good to about `doubt`."""
+
+    course: Course
+    objective: float
+    doubt: float
+    iterations: int
+
+
 class Descent:
     """`mu` is the barrier to start from: a large one forgets the first guess, and a small one stays near it."""
 
@@ -36,21 +47,26 @@ class Descent:
         self.typical = typical_states(task)
         self.longest = task.horizon / 16
         self.scales: list[float] = []  # the size of the objective: at the start, then after each round
-        if task.model.jumps:
+        if task.model.smoothed:
             self.problem.stepper.parameters[-1] = _FIRST_SMOOTHING
 
-    def run(self, course: Course) -> Optimum:
+    def rounds(self, course: Course) -> Iterator[Probe | Optimum]:
+        """Where the descent stands after each round, and at last its result."""
         target, solution, setbacks = min(1e-4, self.barrier.mu), None, 0
         while True:
             solution, status = self._solve(course, target, solution)
             course, mu, solved = solution.course, self.barrier.mu, status == iteration.SOLVED
             spent = self.iterations == len(self.history) or len(self.scales) > _ROUNDS or status == iteration.BROKEN
             if status == iteration.COARSE and not spent and len(course.controls) < MOST_STEPS / 8:
+                yield Probe(course, solution.path.ends[0], math.inf, self.iterations)
                 course = self._ahead_of_growth(solution)
                 continue
             found = assess(self.problem, solution, self.scanned, self._scale(), mu * self.barrier.scale)
             if status == iteration.INFEASIBLE and found.violation > self.tol:
-                return self._infeasible(solution, found)
+                yield self._infeasible(solution, found)
+                return
+            doubt = (found.error + found.violation if solved else math.inf) * self._scale()
+            yield Probe(course, solution.path.ends[0] + found.penalty, doubt, self.iterations)
 
             wanted = found.pieces(max(self.aim, mu), solved)
             junctions = self._junction_pieces(course) if solved and mu < 1e-5 else np.zeros(1)
@@ -60,7 +76,8 @@ class Descent:
             if spent or (done and found.within(self.aim) and not junctions.any()):
                 result = self._result(solution, found)
                 if result.converged or spent:
-                    return result
+                    yield result
+                    return
                 setbacks += self._tighten()
             elif done and pieces.max() == 1:
                 self.aim *= 0.1
@@ -140,7 +157,7 @@ class Descent:
     def _tighten(self) -> bool:
         """Respond to a failed final check. True if that is a setback, rather than the next stage of smoothing."""
         parameters = self.problem.stepper.parameters
-        if self.task.model.jumps and parameters[-1] > 0.1 * self.tol:
+        if self.task.model.smoothed and parameters[-1] > 0.1 * self.tol:
             parameters[-1] *= 0.2
             self.barrier = Barrier(max(self.barrier.mu, 1e-6), self.barrier.scale)
             return False
@@ -154,8 +171,10 @@ class Descent:
         yield arcs.sharpened(problem, course, jumping, 1e-4)
         yield (sharp := arcs.sharpened(problem, course, jumping, 1e-7))
         yield course
-        for pieces in (1, 4, 16) if found.chatter > 0.3 * self.tol else ():
-            yield arcs.pulsed(problem, sharp, [i for i, shape in enumerate(self.shapes) if shape == "concave"], pieces)
+        concave, pieces = [i for i, shape in enumerate(self.shapes) if shape == "concave"], 1
+        while found.chatter > 0.3 * self.tol and pieces * len(course.controls) < MOST_STEPS:
+            yield arcs.pulsed(problem, sharp, concave, pieces)
+            pieces *= 4
 
     def _check(self, solution: Solution, found: Assessment) -> tuple[Checked, float]:
         """The first form that holds up on a finer mesh, or else the best; and how far it misses the mesh's answer."""

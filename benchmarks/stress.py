@@ -1,0 +1,81 @@
+"""Seeded random problems, solved with no tuning and judged by CasADi: python -m benchmarks.stress [COUNT]
+
+CasADi takes most of the time, so its answers are kept in hcvgen's cache.
+"""
+
+import hashlib
+import pickle
+import sys
+from collections import Counter
+from pathlib import Path
+
+import casadi
+import numpy as np
+
+import hcvgen
+from benchmarks import casadi_peer
+from benchmarks.problems import Draw, draws
+from hcvgen.files import fetch_cached, store_cached
+
+STEPS = 150
+WORSE = 1e-4
+
+
+def judge(draw: Draw, steps: int = STEPS) -> casadi_peer.Answer:
+    """IPOPT on Radau collocation, which copes with the stiff draws."""
+    system = draw.system
+    problem = (system.rhs, system.steps, system.objective.running, draw.variation, draw.values, draw.horizon)
+    peer = (casadi.__version__, Path(casadi_peer.__file__).read_text(), steps)
+    entry = f"judged/{hashlib.sha256(repr((problem, peer)).encode()).hexdigest()}"
+    if stored := fetch_cached(entry):
+        return pickle.loads(stored)
+    answer = casadi_peer.Program(system, steps, "ipopt", collocation=True, positive=len(system.x) > 1).solve()
+    store_cached(entry, pickle.dumps(answer))
+    return answer
+
+
+def replayed(draw: Draw, answer: casadi_peer.Answer) -> float:
+    """What CasADi's controls cost when the equations are integrated accurately."""
+    edges = np.linspace(0, draw.horizon, len(answer.controls) + 1)
+    times = np.column_stack([edges[:-1], edges[1:] - 1e-12 * draw.horizon]).ravel()
+    bounds = [(c.lower, np.inf if c.upper is None else c.upper) for c in draw.structure.controls]
+    levels = np.clip(answer.controls, *np.array(bounds, dtype=float).T)
+    return draw.simulate({u.name: (times, levels[:, i].repeat(2)) for i, u in enumerate(draw.structure.u)}).objective
+
+
+def textbook_succeeds(draw: Draw, best: float) -> bool:
+    """With its usual settings: it settles to 1e-3, within 1e-3 of the best objective."""
+    try:
+        result = draw.optimize(method="textbook", tol=1e-3)
+    except hcvgen.InputError:  # it takes no constraints
+        return False
+    return result.evidence.settled and abs(result.objective - best) <= 1e-3 * abs(best)
+
+
+def main(count: int = 200) -> None:
+    tally: Counter[str] = Counter()
+    for draw in draws(range(count)):
+        ours, theirs = draw.optimize(), judge(draw)
+        excess = draw.structure.objective.sense * (ours.objective - theirs.objective) / (abs(theirs.objective) or 1)
+        worse = ours.converged and theirs.solved and excess > WORSE
+        tally["hcvgen converged"] += ours.converged
+        tally["  by the first-order sweep"] += ours.converged and ours.method == "sweep"
+        tally[f"  worse than CasADi's claim by over {WORSE:g}"] += worse
+        tally["CasADi reported success"] += theirs.solved
+        tally["  within 1e-3 of hcvgen, or better"] += theirs.solved and excess > -1e-3
+        tally["unconstrained"] += not draw.structure.constraints
+        tally["  the textbook sweep succeeded"] += textbook_succeeds(draw, ours.objective)
+        if not ours.converged:
+            print(f"{draw}: {ours.message}", flush=True)
+        if worse:
+            claim = f"CasADi claims {theirs.objective:.7g}, and its controls cost {replayed(draw, theirs):.7g}"
+            finer = judge(draw, 8 * STEPS)
+            again = f"with 8 times the steps it {'finds' if finer.solved else 'fails at'} {finer.objective:.7g}"
+            print(f"{draw}: {ours.objective:.7g}; {claim}; {again}", flush=True)
+    print(f"\nOf {count} problems")
+    for what, number in tally.items():
+        print(f"{what:45}{number:5}")
+
+
+if __name__ == "__main__":
+    main(*map(int, sys.argv[1:]))
