@@ -245,7 +245,7 @@ def _uncertainty(table: Table, row: Row, name: str) -> Uncertainty:
     if "sd" not in given:
         given.pop("mean", None)
     text = str(table.cell(row, "distribution")) if "distribution" in filled else "normal" if "sd" in given else ""
-    if text.lower() in ("fixed", "constant", "none") or not (text or span or given):
+    if text.lower() in ("fixed", "constant", "none") or (value is not None and not (text or span or given)):
         return Uncertainty(value=value, fixed=True, place=place)
     if "mode" in given and span:
         text, given, span = text or "triangular", {**given, "low": span[0], "high": span[1]}, None
