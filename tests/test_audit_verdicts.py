@@ -1,9 +1,11 @@
 """Each kind of claim and each verdict, on small models whose answers are in the textbooks."""
 
+import runpy
 from types import SimpleNamespace
 
 import pytest
 import sympy as sp
+from epidemics import GALLERY
 from sympy import Eq, Heaviside, Max, Min, Piecewise, Rational, exp, log, sqrt
 
 from hcvgen import InputError, Model, t
@@ -242,9 +244,29 @@ def test_endemic_equilibria_and_their_stability():
     assert verdicts(m) == ["correct"] * 6 + ["wrong"] * 4 + ["undecided"]
 
 
-def test_a_backward_bifurcation_refutes_global_stability(shared):
-    import runpy
+def test_the_equilibrium_of_one_strain_among_two():
+    model = GALLERY["two_strains"][0]()
+    m = names(model)
+    S, I1, I2, b1, g1, mu = m.paper.symbols("S I1 I2 b1 g1 mu")
+    m.paper.endemic({S: (g1 + mu) / b1, I1: mu * (b1 - g1 - mu) / (b1 * (g1 + mu)), I2: 0})
+    m.paper.endemic({S: g1 / b1, I2: 0})
+    m.paper.endemic({S: 0})
+    m.paper.endemic({I1: 0, I2: 0})
+    assert verdicts(m) == ["correct", "wrong", "wrong", "wrong"]
 
+
+def test_the_r0_of_chitnis_with_its_nested_roots(shared):
+    m = names(runpy.run_path(shared / "cases" / "malaria_chitnis_low.py")["model"])
+    Nh, Nv, fh, fv, bites, nu_h, nu_v = m.paper.symbols("Nh Nv fh fv bites nu_h nu_v")
+    gamma, delta, rho, to_host, to_vector, late = m.paper.symbols("gamma_h delta_h rho_h beta_hv beta_vh beta_vh_tilde")
+    K_hv = nu_v / (nu_v + fv) * bites * Nh * to_host / fv
+    K_vh = nu_h / (nu_h + fh) * bites * Nv / (gamma + delta + fh) * (to_vector + late * gamma / (rho + fh))
+    m.paper.r0(sqrt(K_hv * K_vh))
+    m.paper.r0(sqrt(K_hv * K_vh * Nv / Nh))
+    assert verdicts(m) == ["correct", "wrong"]
+
+
+def test_a_backward_bifurcation_refutes_global_stability(shared):
     model = runpy.run_path(shared / "cases" / "sirv_backward.py")["model"]
     paper = model.paper("test")
     paper.stability("dfe", when=paper.R0 < 1, verdict="globally stable")
@@ -343,6 +365,15 @@ def test_time_terminal_costs_constraints_and_coupled_controls():
     m.paper.transversality({x: 0})
     m.paper.control(u, -adjoint / 2)
     assert verdicts(m) == ["correct"] * 4 + ["conditional"] + ["wrong"] * 3
+
+
+def test_meaningless_formulas_end_in_a_verdict():
+    m = sir()
+    m.paper.equation(m.S, m.lS * m.paper.R0)
+    m.paper.dfe({m.S: m.I * t + m.lS})
+    m.paper.r0(Max(m.beta, 1 / m.R))
+    m.paper.r0(m.beta / m.gamma)
+    assert verdicts(m) == ["wrong", "wrong", "undecided", "wrong"]
 
 
 def test_claims_about_parts_that_the_spec_lacks():

@@ -13,6 +13,9 @@ from hcvgen.audit.valuation import Bindings, Undefined, Valuation, gap, reached,
 from hcvgen.derive.limits import OutOfTime, within
 
 SECONDS = 5
+
+# What sympy raises on a formula that divides by zero or compares complex numbers, as a misprinted one may.
+MEANINGLESS = (ArithmeticError, NotImplementedError, TypeError, ValueError, sp.PolynomialError)
 _BRANCHING = (sp.Piecewise, sp.Min, sp.Max, sp.Heaviside, sp.sign, sp.Abs)
 
 
@@ -20,7 +23,7 @@ def attempt(work: Callable[[], bool], seconds: float = SECONDS) -> bool:
     """Whether a proof succeeds in time."""
     try:
         return bool(within(seconds, work))
-    except (OutOfTime, ArithmeticError, NotImplementedError, sp.PolynomialError):
+    except (OutOfTime, *MEANINGLESS):
         return False
 
 
@@ -46,7 +49,7 @@ class Algebra:
         return any(expr.has(*_BRANCHING) for expr in (*exprs, *inner))
 
     def counterexample(self, left: sp.Expr, right: sp.Expr) -> Valuation | None:
-        """A point at which the two have different values."""
+        """A point at which the two have different values. Undefined if they have values at none."""
         if left == right:
             return None
         agreed = 0
@@ -59,6 +62,8 @@ class Algebra:
             agreed += 1
             if agreed == 4 and not self.branches(left, right):
                 break
+        if not agreed:
+            raise Undefined
         return None
 
     def seem_equal(self, left: sp.Expr, right: sp.Expr) -> bool:
@@ -74,6 +79,9 @@ class Algebra:
         return left == right or attempt(lambda: self._identical(left, right), 3 * SECONDS)
 
     def _identical(self, left: sp.Expr, right: sp.Expr) -> bool:
+        (first, one), (second, other) = (_outside_roots(side) for side in (left, right))
+        if (one or other) and self._rationally(left**2, right**2) and self.sign(first * second) == 1:
+            return True
         if self._rationally(left, right):
             return True
         if self.branches(left, right) and self._branch_by_branch(left, right):
@@ -125,6 +133,12 @@ class Algebra:
             return 0
         signed = [not variable.is_nonnegative and not _is_root(variable) for variable in quotients.variables]
         return _product([(quotient.top, 1), *quotient.bottom.items()], signed, split=True)
+
+
+def _outside_roots(product: sp.Expr) -> tuple[sp.Expr, bool]:
+    """A product without the factors that are square roots, and whether it had any."""
+    rest = [f for f in sp.Mul.make_args(product) if not (f.is_Pow and f.exp.is_Rational and f.exp.q == 2)]
+    return sp.Mul(*rest), len(rest) < len(sp.Mul.make_args(product))
 
 
 def _is_root(expr: sp.Expr) -> bool:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 
 import sympy as sp
 
-from hcvgen.audit.algebra import attempt
+from hcvgen.audit.algebra import MEANINGLESS, attempt
 from hcvgen.audit.counterparts import jacobian_block
 from hcvgen.audit.outcomes import Absent, Unknown
 from hcvgen.audit.readings import CONTROLLED, Change, Reading
@@ -20,7 +20,8 @@ from hcvgen.derive.flows import origins
 from hcvgen.derive.numeric import number
 from hcvgen.derive.wording import listed, plain
 from hcvgen.errors import HcvgenError
-from hcvgen.spec.claims import Claim
+from hcvgen.spec.claims import Claim, Publication
+from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
 _GENERATIONS = ("V_inverse", "next_generation", "r0")
@@ -117,7 +118,7 @@ def _conventions(reading: Reading) -> Iterator[Change]:
         return
     try:
         found, split = reading.reproduction, _own_split(reading)
-    except (Absent, Unknown, HcvgenError):
+    except (Absent, Unknown, HcvgenError, *MEANINGLESS):
         return
     if split and claim.kind != "sensitivity":
         yield Change("the paper's own split into F and V, which is also valid", True, taken=split)
@@ -169,13 +170,26 @@ def _mended(reading: Reading, history: History) -> Iterator[Change]:
             )
 
 
+def stands_alone(claim: Claim, paper: Publication, system: System) -> bool:
+    """Whether a printed formula could take the derived one's place: it uses nothing that has no meaning there."""
+    allowed = {*system.p, *system.u}
+    allowed |= set() if claim.kind == "dfe" else {t, *system.x}
+    allowed |= set(paper.undefined) if claim.columns else set()
+    allowed |= set(system.adjoints) if claim.kind in ("hamiltonian", *_FROM_HAMILTONIAN) else set()
+    return unbound([claim.printed], {**dict(system.steps), **paper.abbreviations}) <= allowed
+
+
 def _inherited(reading: Reading, history: History) -> Iterator[Change]:
     """Earlier errors taken at their word: those printed in one place, and all the equations, or F and V, together."""
     claim, paper, first = reading.claim, reading.paper, dict[object, Claim]()
     for error in history.errors:
-        usable = error.columns or reached([error.printed], paper.abbreviations).isdisjoint(paper.undefined)
         aside = error.kind == "equation" and claim.kind not in CONTROLLED and error.subject in history.right_equations
-        if claim.kind in FEEDS.get(error.kind, ()) and usable and not aside and not error.is_numeric:
+        if (
+            claim.kind in FEEDS.get(error.kind, ())
+            and stands_alone(error, paper, reading.spec.system)
+            and not aside
+            and not error.is_numeric
+        ):
             first.setdefault((error.kind, error.subject, error.columns, error.point), error)
     errors = list(first.values())
     places = list(dict.fromkeys((error.kind, error.at) for error in errors))[:8]

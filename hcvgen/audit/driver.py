@@ -5,12 +5,12 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from hcvgen.audit import checks
-from hcvgen.audit.departures import History
+from hcvgen.audit.departures import History, stands_alone
 from hcvgen.audit.findings import Audit, Check, Finding, Impact
 from hcvgen.audit.impact import impact as measure_impact
 from hcvgen.audit.judge import judge
 from hcvgen.audit.readings import Variant
-from hcvgen.audit.valuation import resolved, unbound
+from hcvgen.audit.valuation import resolved
 from hcvgen.spec.claims import Publication
 from hcvgen.spec.loading import load
 from hcvgen.spec.model import Model
@@ -39,7 +39,7 @@ def audit(spec: str | os.PathLike[str] | Model | System, *, impact: bool = True,
 def _of_printed_equations(model: Variant, paper: Publication, history: History, known: Sequence[Check]) -> list[Check]:
     """What the paper's wrong equations would do to the model."""
     wrong = [claim for claim in reversed(history.errors) if claim.kind == "equation"]
-    usable = [claim for claim in wrong if unbound([claim.printed], paper.abbreviations).isdisjoint(paper.undefined)]
+    usable = [claim for claim in wrong if stands_alone(claim, paper, model.system)]
     if not usable:
         return []
     printed = model.with_equations({claim.subject[0]: resolved(claim.printed, paper.abbreviations) for claim in usable})

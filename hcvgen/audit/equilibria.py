@@ -173,6 +173,6 @@ def _pivots(
     for slot, symbol in enumerate(variables):
         uses = sum(top.degree(slot) > 0 for top in tops.values())
         for equation, top in tops.items() if symbol in {*system.x, *system.p} - enclosed else ():
-            if top.degree(slot) == 1 and _one_signed(top.coeff_wrt(slot, 1)):
+            if top.degree(slot) == 1 and _one_signed(top.coeff_wrt(slot, 1)) and not _one_signed(top):
                 awkward = not _one_signed(top.coeff_wrt(slot, 0)) if signed else symbol in system.x
                 yield (awkward, uses, len(top), slot), equation, slot

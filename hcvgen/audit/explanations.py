@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import sympy as sp
 
-from hcvgen.audit.algebra import Algebra
+from hcvgen.audit.algebra import MEANINGLESS, Algebra
 from hcvgen.audit.findings import Difference
 from hcvgen.audit.outcomes import Entry, Outcome
 from hcvgen.audit.readings import Reading
@@ -72,7 +72,13 @@ def _mended(reading: Reading) -> dict[sp.Symbol, sp.Expr]:
 
 
 def diagnose(reading: Reading, outcome: Outcome) -> Diagnosis:
-    return Diagnosis(reading, tuple((entry, _slip(reading, entry, outcome.algebra)) for entry in outcome.failing))
+    slips = []
+    for entry in outcome.failing:
+        try:
+            slips.append((entry, _slip(reading, entry, outcome.algebra)))
+        except MEANINGLESS:
+            slips.append((entry, None))
+    return Diagnosis(reading, tuple(slips))
 
 
 def _slip(reading: Reading, entry: Entry, algebra: Algebra | None) -> Slip | None:

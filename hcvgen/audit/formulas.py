@@ -110,9 +110,8 @@ def _at_endemic(reading: Reading, claim: Claim, entries: list[Entry]) -> Outcome
     algebra = None
     if claim.point != "endemic" and all(_holds(reading.algebra(), entry) for entry in entries):
         return Outcome(True, _PROVED)
-    pairs = zip(claim.subject, claim.printed, strict=True) if claim.kind == "endemic" else ()
     try:
-        algebra = reading.algebra("endemic", [x for x, value in pairs if value == 0 and x in reading.system.x])
+        algebra = reading.algebra("endemic", _absent_states(reading, claim))
     except Unknown:
         pass
     else:
@@ -125,6 +124,15 @@ def _at_endemic(reading: Reading, claim: Claim, entries: list[Entry]) -> Outcome
         failing = tuple(entry for entry in entries if not algebra.seem_equal(*entry.sides))
         return Outcome(False, failing=failing, algebra=algebra) if failing else Outcome(None, agrees=True)
     return _by_example(reading, entries, reading.model.equilibria.examples(reading.controls_on), algebra)
+
+
+def _absent_states(reading: Reading, claim: Claim) -> list[sp.Symbol]:
+    """The states that the claim puts at 0, as for one strain of two, if they stay there and some infection is left."""
+    system, pairs = reading.system, zip(claim.subject, claim.printed, strict=False) if claim.kind == "endemic" else ()
+    zero = {x: sp.S.Zero for x, value in pairs if value == 0 and x in system.x}
+    there, infected = reading.algebra().given(zero), system.infection.infected if system.infection else system.x
+    stay = all(_holds(there, Entry("", system.rhs[system.x.index(x)], sp.S.Zero)) for x in zero)
+    return list(zero) if stay and not zero.keys() >= set(infected) else []
 
 
 def _holds(algebra: Algebra, entry: Entry) -> bool:

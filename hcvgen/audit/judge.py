@@ -6,6 +6,7 @@ from dataclasses import replace
 import sympy as sp
 
 from hcvgen.audit import figures, formulas, inequalities, stability
+from hcvgen.audit.algebra import MEANINGLESS
 from hcvgen.audit.departures import ANALYSES, FEEDS, History, absent, departures, last_resorts
 from hcvgen.audit.explanations import Diagnosis, closed_forms, diagnose, in_notation, vocabulary
 from hcvgen.audit.findings import Finding, Verdict
@@ -13,7 +14,7 @@ from hcvgen.audit.outcomes import Absent, Outcome, Unknown
 from hcvgen.audit.readings import Change, Reading, Variant
 from hcvgen.audit.slips import meaning_of
 from hcvgen.audit.statements import statement, subject
-from hcvgen.audit.valuation import Undefined, reached
+from hcvgen.audit.valuation import reached
 from hcvgen.derive.wording import listed, plain
 from hcvgen.errors import HcvgenError
 from hcvgen.spec.claims import Claim, Publication
@@ -47,10 +48,10 @@ def _test(reading: Reading) -> Outcome:
         return Outcome(False, str(error))
     except Unknown as error:
         return Outcome(None, str(error))
-    except Undefined:
-        return Outcome(None, "The formula has no real value at the points tried.")
     except HcvgenError as error:
         return Outcome(None, f"It could not be derived: {error.cause}.")
+    except MEANINGLESS:
+        return Outcome(None, "The formula has no real value at the points tried: look for a division by zero.")
 
 
 def _sentence(text: str) -> str:

@@ -174,8 +174,9 @@ def single_slip(
         mended = algebra if slip.inside is None else algebra.given({slip.inside: slip.corrected})
         if slip.inside is not None and slip.inside in slip.corrected.free_symbols:
             continue
-        if mended.counterexample(slip.corrected if slip.inside is None else printed, derived) is None:
-            return slip
+        with suppress(Undefined):
+            if mended.counterexample(slip.corrected if slip.inside is None else printed, derived) is None:
+                return slip
     return None
 
 
