@@ -50,3 +50,25 @@ def record(model):
     paper.holds(runs["E"].final(cost) < runs["C"].final(cost), at="Fig. 3, E later")
     cheap = And(*(runs[name].peak(cost) < runs[dear].minimum(cost) for name in "ABD" for dear in "CE"))
     paper.holds(cheap, at="Fig. 3, A, B and D", note="This needs the cost of cirrhosis to be charged in C and E only.")
+
+    rows = {  # cost, QALYs, ICER
+        "A": ("1.4270E+11", "1.1526E+11", "dominated"),
+        "B": ("2.1323E+10", "1.1691E+11", "74"),
+        "C": ("1.2728E+13", "1.1962E+11", "dominated"),
+        "D": ("1.6693E+11", "1.2000E+11", "33055"),
+        "E": ("8.7017E+12", "1.2114E+11", "7487"),
+    }
+    table = paper.cost_effectiveness(rows, at="Table 4 (ICERs)")
+    table.ordered()
+    table.reprinted(
+        {
+            "B": ("2.1323E+10", "1.1691E+11", "74"),
+            "D": ("1.6693E+11", "1.2000E+11", "33055"),
+            "E": ("8.7017E+12", "1.2114E+11", "7487"),
+        },
+        at="Table 5",
+    )
+    table.gdp_class("B", "highly cost-effective", at="Results")
+    table.gdp_class("D", "cost-effective", at="Results")
+    table.gdp_class("E", "highly cost-effective", at="Results")
+    table.preferred("E", at="Conclusion")

@@ -84,10 +84,12 @@ C_c = model.define("C_c", c_c * (alpha1 * S_e + alpha2 * I_a + alpha3 * C_a + al
 C_s = model.define("C_s", c_s * (gamma1 * I_u + gamma2 * C_u + gamma3 * X_u), doc="cost of screening")
 C_t = model.define("C_t", c_ta * tau1 * I_a + c_tc * tau2 * C_a + c_m * X_a, doc="cost of treatment")
 model.economics(
-    cost=C_p + C_c + C_s + C_t + c_r,
+    cost={"education": C_p, "condoms": C_c, "screening": C_s, "treatment": C_t, "running": c_r},
     effect=q1 * S_u + q2 * S_e + q3 * I_u + q4 * I_a + q5 * C_u + q6 * C_a + q7 * X_u + q8 * X_a,
     discount=r,
     threshold=12_800,
+    cost_unit="$",
+    effect_unit="QALY",
 )
 
 # The paper does not list each strategy's values: here a strategy switches off what it does not use.

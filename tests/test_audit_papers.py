@@ -30,7 +30,14 @@ SHAH = {"inherited": "5", "conditional": "3, R0; 4.1, a1", "garbled": "4.2, R*",
 
 # Without the claims about simulations, which are tested below.
 EXPECTED = {
-    "abdullahi2020": {"wrong": "(1); (1); cost of enlightenment; cost of treatment", "garbled": "cost of screening"},
+    "abdullahi2020": {
+        "wrong": "(1); (1); cost of enlightenment; cost of treatment; Results"
+        + "; Table 4 (ICERs)" * 3
+        + "; Table 5" * 2,
+        "garbled": "cost of screening",
+        "conditional": "Results; Conclusion",
+        "undecided": "Table 4 (ICERs); Results",
+    },
     "alhassan2020": {"wrong": "(6); (9); (11), left sides; (11); (11); (17)", "conditional": "(11); (11); (11)"},
     "akeremale2026": {**AKEREMALE, "conditional": "(13); (14); (17); (18); Theorem 3; Theorem 3" + "; Table 3" * 5},
     "akeremale2026_coupled": {**AKEREMALE, "conditional": "Table 3"},
@@ -71,7 +78,8 @@ def test_verdicts(name):
     formulas = audited(name)[1]
     found = Counter((group(finding), finding.at) for finding in formulas if finding.verdict != "correct")
     assert found == Counter((key, at) for key, places in EXPECTED[name].items() for at in places.split("; "))
-    assert all(finding.counterexample for finding in formulas if finding.verdict == "wrong")
+    tabular = ("effects", "icer", "gdp_class")  # refuted by their own figures, at no particular point
+    assert all(f.counterexample for f in formulas if f.verdict == "wrong" and f.kind not in tabular)
 
 
 @pytest.mark.parametrize(

@@ -17,7 +17,7 @@ from hcvgen.spec.claims import Claim, Measure
 from hcvgen.spec.symbols import t
 
 # A paper's own solver may be off by this much, so a simulated number this close is not called wrong.
-_SOLVER_ERROR = 2e-3
+SOLVER_ERROR = 2e-3
 
 
 def test(reading: Reading, claim: Claim) -> Outcome:
@@ -53,7 +53,7 @@ def test(reading: Reading, claim: Claim) -> Outcome:
     if claim.figure and claim.figure.truncates(result):
         return Outcome(True, f"Here {facts}.", derived, assumption="its digits cut off rather than rounded")
     simulated = any(paper.measures[symbol].scenario for symbol in computed if symbol in paper.measures)
-    if claim.figure and simulated and math.isclose(result, claim.figure.value, rel_tol=_SOLVER_ERROR):
+    if claim.figure and simulated and math.isclose(result, claim.figure.value, rel_tol=SOLVER_ERROR):
         return Outcome(None, f"Here {facts}; the paper's own solver may account for the difference.", derived)
     sides = (float(claim.figure.value), result) if claim.figure else (None, None)
     return Outcome(False, "", derived, Counterexample({}, (), facts, *sides))

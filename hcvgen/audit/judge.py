@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import sympy as sp
 
-from hcvgen.audit import figures, formulas, inequalities, stability
+from hcvgen.audit import figures, formulas, inequalities, rankings, stability
 from hcvgen.audit.algebra import MEANINGLESS
 from hcvgen.audit.departures import ANALYSES, FEEDS, History, absent, departures, last_resorts
 from hcvgen.audit.explanations import Diagnosis, closed_forms, diagnose, in_notation, vocabulary
 from hcvgen.audit.findings import Finding, Verdict
-from hcvgen.audit.outcomes import Absent, Outcome, Unknown
+from hcvgen.audit.outcomes import GARBLED, Absent, Outcome, Unknown
 from hcvgen.audit.readings import Change, Reading, Variant
 from hcvgen.audit.slips import meaning_of
 from hcvgen.audit.statements import statement, subject
@@ -29,14 +29,20 @@ _STATEMENTS: dict[str, Callable[[Reading, Claim], Outcome]] = {
 }
 _MOST_DESCRIBED = 3
 _WORDS = ("a", "it", "the", "row", "coefficient", "eigenvalue", "lower", "upper", "clipping:")
-_GARBLED = "The source may be damaged here, so the mismatch is not held against the authors."
 
 
 def judge(spec: Variant, paper: Publication, history: History) -> list[Finding]:
     """A finding for each claim. Claims that others are worked out from are judged first."""
     stages = {kind: stage for stage, kind in enumerate(FEEDS)}
     order = sorted(range(len(paper.claims)), key=lambda index: stages.get(paper.claims[index].kind, len(stages)))
-    found = {index: _Trial(Reading(spec, paper, paper.claims[index]), history).finding() for index in order}
+    found: dict[int, Finding] = {}
+    for index in order:
+        claim = paper.claims[index]
+        if table := claim.ranking:
+            earlier = [f for i, f in found.items() if (other := paper.claims[i].ranking) and other.rows == table.rows]
+            found[index] = rankings.finding(spec, paper, claim, earlier)
+        else:
+            found[index] = _Trial(Reading(spec, paper, claim), history).finding()
     return [found[index] for index in sorted(found)]
 
 
@@ -160,7 +166,7 @@ class _Trial:
         undefined = reached([claim.printed], self.reading.paper.abbreviations) & set(self.reading.paper.undefined)
         verdict: Verdict = "wrong"
         if claim.garbled:
-            verdict, sentences = "undecided", [_GARBLED, *sentences]
+            verdict, sentences = "undecided", [GARBLED, *sentences]
         elif undefined and not cause and all(entry.printed.has(*undefined) for entry in self._refuted()[1].failing):
             verdict, sentences = "undecided", [f"The paper does not define {listed(sorted(map(str, undefined)))}."]
         inherited = _sources(change for change in changes if cause and not change.fair)

@@ -10,6 +10,7 @@ from hcvgen.audit.findings import Counterexample
 from hcvgen.audit.valuation import Valuation, unbound
 from hcvgen.spec.system import System
 
+GARBLED = "The source may be damaged here, so the mismatch is not held against the authors."
 NO_INFECTION = "The spec does not say which states are infected: add model.infection."
 
 

@@ -27,6 +27,18 @@ class Figure:
 
 
 @dataclass(frozen=True)
+class Ranking:
+    """A printed table of each strategy's (cost, effect), and what one claim says about it or about a `strategy`."""
+
+    rows: Mapping[str, tuple[Figure, Figure]]
+    threshold: float | None
+    strategy: str = ""
+    icer: Figure | None = None
+    words: str = ""
+    reprinted: Mapping[str, tuple[Figure, Figure]] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
 class Claim:
     """One printed statement. `kind` is the method of Paper that recorded it, and says how to read the rest.
 
@@ -46,6 +58,7 @@ class Claim:
     note: str = ""
     assuming: Mapping[sp.Expr, sp.Expr] = field(default_factory=dict)
     place: str = ""
+    ranking: Ranking | None = None
 
     @property
     def is_numeric(self) -> bool:

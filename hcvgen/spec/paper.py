@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, TypedDict, Unpack
 
 import sympy as sp
@@ -10,6 +11,7 @@ from sympy.logic.boolalg import Boolean
 from hcvgen.errors import InputError, suggest
 from hcvgen.spec.claims import Claim, Point, Publication
 from hcvgen.spec.notation import Notation, as_inequality, figure, mapping
+from hcvgen.spec.paper_rankings import PrintedTable
 from hcvgen.spec.symbols import as_expr, caller
 
 if TYPE_CHECKING:
@@ -201,6 +203,15 @@ class Paper(Notation):
     def holds(self, relation: Any, at: str = "", **marks: Unpack[Marks]) -> None:
         """A relation between numbers, at the spec's values: `treated.final(I) < untreated.final(I)`."""
         self._add("holds", _relation(relation), at, marks)
+
+    def cost_effectiveness(
+        self, rows: Mapping[str, Any], at: str = "", threshold: Any = None, **marks: Unpack[Marks]
+    ) -> PrintedTable:
+        """A printed table: for each strategy (cost, effect), and then its ICER or "dominated" if one is printed.
+
+        `threshold` is the paper's GDP per head, if not that of `model.economics`. The result takes further claims.
+        """
+        return PrintedTable(rows, threshold, at, marks, partial(self._add, printed=sp.true))
 
     def freeze(self, lower: "Lowering") -> Publication:
         """The claims in the plain symbols of the frozen model."""
