@@ -1,15 +1,17 @@
 """Choosing the method: the first-order sweep where it is enough, and the Newton sweep for everything else."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from hcvgen.errors import InputError
+from hcvgen.runtime.description import Description
 from hcvgen.runtime.results import Evidence, Optimum
 from hcvgen.runtime.sweep.adaptive import CONVERGED, SLOW, sweep
 from hcvgen.runtime.sweep.textbook import relax
 from hcvgen.runtime.task import Settings, Task, history_columns
 
-_FIRST_STEPS = 12
+FIRST_STEPS = 12
 
 
 def solve(task: Task, settings: Settings) -> Optimum:
@@ -17,13 +19,9 @@ def solve(task: Task, settings: Settings) -> Optimum:
     if settings.method == "textbook":
         return _textbook(task, settings)
     guess = None
-    plain = not model.constraints and not model.jumps and (settings.starts or 1) == 1
-    if settings.method == "auto" and plain and set(task.shapes()) <= {"quadratic", "held", "absent"}:
-        # A Newton iteration costs about n**2 first-order ones, so the larger the model the longer these go on.
-        patience = max(len(model.states), 10)
-        iterations = settings.max_iterations or 20 * patience
-        limits = (settings.tol, 400 * patience, int(iterations), model.autonomous)
-        status, *result = sweep(*_problem(task), task.nodes(_FIRST_STEPS), *limits)
+    if settings.method == "auto" and (settings.starts or 1) == 1 and sweep_suits(model, task.shapes()):
+        limits = sweep_limits(model, settings.tol, settings.max_iterations)
+        status, *result, _ = sweep(*_problem(task), task.nodes(FIRST_STEPS), *limits)
         if status == CONVERGED:
             return _optimum(task, settings, "sweep", "converged", "", result)
         if status == SLOW and math.isfinite(result[5]):
@@ -32,6 +30,17 @@ def solve(task: Task, settings: Settings) -> Optimum:
     from hcvgen.runtime.newton.search import search
 
     return search(task, settings, guess)
+
+
+def sweep_suits(model: Description, shapes: Iterable[str]) -> bool:
+    return not model.constraints and not model.jumps and set(shapes) <= {"quadratic", "held", "absent"}
+
+
+def sweep_limits(model: Description, tol: float, iterations: int | None = None) -> tuple[float, int, int, bool]:
+    """The last arguments of the sweep."""
+    # A Newton iteration costs about n**2 first-order ones, so the larger the model the longer these go on.
+    patience = max(len(model.states), 10)
+    return tol, 400 * patience, int(iterations or 20 * patience), model.autonomous
 
 
 def _problem(task: Task) -> tuple[Any, ...]:

@@ -17,7 +17,9 @@ from hcvgen.runtime.batch.lanes import MASK, REAL, VECTOR, WIDTH
 from hcvgen.runtime.kernels import define_words, erf, primitive
 from hcvgen.runtime.machine_code import OPTIONS
 
-_FAST = tuple(sorted(OPTIONS["fastmath"]))  # type: ignore[call-overload]
+_FAST = tuple(sorted(OPTIONS["fastmath"]))
+# Sums keep their order. Otherwise a sum over a grid would round by how much padding its neighbours cause.
+_IN_ORDER = tuple(flag for flag in _FAST if flag != "reassoc")
 _INTEGERS = ir.VectorType(ir.IntType(64), WIDTH)
 _LN2_HIGH, _LN2_LOW = 0.6931471803691238, 1.9082149292705877e-10  # the first has few bits, so its multiples are exact
 
@@ -76,8 +78,9 @@ def rough_power(_typing: Any, x: Any) -> Any:
 def _define() -> None:
     one, two = (REAL,), (REAL, REAL)
     for name, instruction in {"add": "fadd", "sub": "fsub", "mul": "fmul", "truediv": "fdiv"}.items():
-        for form in (name, f"i{name}"):
-            primitive(getattr(operator, form), two, REAL, partial(getattr(ir.IRBuilder, instruction), flags=_FAST))
+        emit = partial(getattr(ir.IRBuilder, instruction), flags=_IN_ORDER if name in ("add", "sub") else _FAST)
+        primitive(getattr(operator, name), two, REAL, emit)
+        primitive(getattr(operator, f"i{name}"), two, REAL, emit)
     for name, sign in {"lt": "<", "le": "<=", "gt": ">", "ge": ">=", "eq": "=="}.items():
         primitive(getattr(operator, name), two, MASK, lambda builder, a, b, sign=sign: builder.fcmp_ordered(sign, a, b))
     primitive(operator.ne, two, MASK, lambda builder, a, b: builder.fcmp_unordered("!=", a, b))

@@ -7,8 +7,9 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from hcvgen.runtime.batch.lanes import Lanes, apart, empty, spread
+from hcvgen.runtime.batch.lanes import kind_of_lanes, spread
 from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.lockstep import Table, empty
 from hcvgen.runtime.machine_code import allocating, inlined
 
 
@@ -34,16 +35,16 @@ def _read(_typing: Any, address: Any) -> Any:
 
 
 @allocating
-def shared_values(columns: Columns) -> Lanes:
+def shared_values(columns: Columns) -> Table:
     """An array of lanes for the values, with those that all rows share filled in."""
-    values = empty((len(columns.shared),))
+    values = empty(kind_of_lanes(), (len(columns.shared),))
     for i in range(len(values)):
         values[i] = spread(columns.shared[i])
     return values
 
 
 @inlined
-def load_row(columns: Columns, row: int, values: Lanes, lane: int) -> None:
-    floats = apart(values)
+def load_row(columns: Columns, row: int, values: Array) -> None:
+    """Put a row's own values into one lane of that array."""
     for v in range(len(columns.varying)):
-        floats[columns.varying[v, 0], lane] = _read(columns.varying[v, 1] + row * columns.varying[v, 2])
+        values[columns.varying[v, 0]] = _read(columns.varying[v, 1] + row * columns.varying[v, 2])

@@ -70,9 +70,9 @@ def one_by_one(chunk: Chunk, waiting: Flags, stop: Flags, solve: Callable[[int],
             found = solve(row)
         except HcvgenError as error:
             found, chunk.reasons[row] = dict.fromkeys(chunk.tables, np.nan), str(error)
-        for name, values in chunk.tables.items():
-            if len(values):
-                values[:, row] = found[name]
+        for name, values in found.items():
+            if name in chunk.tables:
+                chunk.tables[name][:, row] = values
     return chunk
 
 

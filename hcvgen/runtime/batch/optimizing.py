@@ -7,13 +7,17 @@ from typing import Any
 import numpy as np
 
 from hcvgen.errors import InputError
+from hcvgen.runtime.batch import sweeping, wide
+from hcvgen.runtime.batch.columns import columns_of
 from hcvgen.runtime.batch.driver import Execution, drive
 from hcvgen.runtime.batch.jobs import Chunk, Runner, Timing, blank, one_by_one, timing_of
 from hcvgen.runtime.batch.results import Optima, named
 from hcvgen.runtime.batch.rows import Flags, Rows, numbers_of, table
-from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.batch.switches import breakpoints_of
+from hcvgen.runtime.breakpoints import Array, merged
 from hcvgen.runtime.description import Description
 from hcvgen.runtime.inputs import Inputs, bounds_with_only
+from hcvgen.runtime.optimization import FIRST_STEPS, sweep_limits, sweep_suits
 from hcvgen.runtime.task import Settings
 
 
@@ -52,7 +56,7 @@ class Optimizing:
     timing: Timing
     free: tuple[str, ...]
     tol: float
-    chunk_rows = (8, 512)
+    chunk_rows = (8, 2048)
 
     def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:
         (n, m, _), points = model.sizes, self.timing.points
@@ -60,33 +64,65 @@ class Optimizing:
         return {"objective": (1, rows), "final": (n, rows), **courses}
 
     def run(self, runner: Runner, rows: Rows, stop: Flags) -> Chunk:
-        chunk = blank(self.shapes(runner.model, rows.count))
-        waiting = np.ones(rows.count, dtype=bool)
+        model, chunk = runner.model, blank(self.shapes(runner.model, rows.count))
+        (n, m, _), served = model.sizes, np.zeros(rows.count, dtype=bool)
+        out = sweeping.Out(**{"states": np.empty((n, 0, 0)), "controls": np.empty((m, 0, 0)), **chunk.tables})
+        if sweep_suits(model, (model.controls[name] for name in self.free)):
+            self._on_lanes(runner, rows, out, served, stop)
 
         def single(row: int) -> dict[str, Any]:
             values = rows.values(row)
             best = runner.optimize(values, only=self.free, tol=self.tol, horizon=self.timing.horizon)
             if not best.converged:
                 chunk.reasons[row] = best.message or best.status
-            found = {"objective": best.objective, "final": list(best.final.values())}
             if self.timing.points:
                 parameters = runner.inputs(values, self.timing.horizon).parameters
-                courses = (np.array(list(part.values())) for part in (best.states, best.controls))
-                found |= self._resampled(runner, parameters, best.t, *courses)
-            return found
+                states, controls = (np.array(list(part.values())) for part in (best.states, best.controls))
+                with np.errstate(all="ignore"):
+                    slopes = table(runner.kernels["rhs"](best.t, states, controls, parameters), len(best.t))
+                solution = sweeping.Solution(*(part.T.copy() for part in (best.t, states, slopes, controls)))
+                sweeping.resample(solution, 1, self.timing.times(best.t[-1]), out, row)
+            return {"objective": best.objective, "final": list(best.final.values())}
 
-        return one_by_one(chunk, waiting, stop, single)
+        return one_by_one(chunk, ~served, stop, single)
 
     @np.errstate(all="ignore")
-    def _resampled(self, runner: Runner, parameters: Array, t: Array, *courses: Array) -> dict[str, Any]:
-        """At the output times: the controls, which are linear between the times `t`, and the states by Hermite."""
-        (states, controls), times = courses, self.timing.times(t[-1])
-        slopes = table(runner.kernels["rhs"](t, states, controls, parameters), len(t))
-        j = np.searchsorted(t, times).clip(1, len(t) - 1)
-        h = t[j] - t[j - 1]
-        s, rise = (times - t[j - 1]) / h, states[:, j] - states[:, j - 1]
-        bend = (1 - s) * (h * slopes[:, j - 1] - rise) + s * (rise - h * slopes[:, j])
-        return {
-            "states": states[:, j - 1] + s * (rise + (1 - s) * bend),
-            "controls": controls[:, j - 1] + s * (controls[:, j] - controls[:, j - 1]),
-        }
+    def _on_lanes(self, runner: Runner, rows: Rows, out: sweeping.Out, served: Flags, stop: Flags) -> None:
+        """Fill in the rows that the sweep solves, and mark them as `served`."""
+        model, kernels = runner.model, runner.kernels
+        numbers = numbers_of(model, kernels, rows, self.timing.horizon)
+        switches, fit = breakpoints_of(kernels, numbers)
+        for name in model.shaped_by:  # with another sign, H may not be convex
+            fit &= rows.columns.get(name, model.parameters[name]) * model.parameters[name] > 0
+        if not fit.any():
+            return
+        bounds = [
+            bound if name in self.free else level
+            for side in (numbers.lower, numbers.upper)
+            for name, bound, level in zip(model.controls, side, numbers.levels, strict=True)
+        ]
+        columns = columns_of([*numbers.initial, *bounds, *numbers.parameters])
+        nodes, times = _first_nodes(numbers.horizon, switches), np.atleast_2d(self.timing.times(numbers.horizon))
+        forward, backward = (wide.widened(kernels[name]).address for name in ("forward", "backward"))
+        work = sweeping.Work(columns, nodes, times, np.flatnonzero(fit))
+        sweeping.sweep_rows(forward, backward, float(model.sense), work, _limits(model, self.tol), out, served, stop)
+
+
+def _limits(model: Description, tol: float) -> tuple[float, int, int, bool]:
+    """A row that needs a long grid is solved alone: it would hold up its neighbours, and outgrow the cache."""
+    (n, m, _), (_, steps, iterations, autonomous) = model.sizes, sweep_limits(model, tol)
+    usual = int(256 * max(1e-6 / tol, 1.0) ** 0.125)
+    fitting = 2**19 // (3 * n + 25 * m)  # a grid holds that many numbers at each time; this is about 130 MB
+    return tol, min(steps, usual, fitting), iterations, autonomous
+
+
+def _first_nodes(horizon: Any, switches: Array) -> Array:
+    """Those of a single run, in one line or a line for each row, padded with the horizon."""
+    uniform = np.atleast_2d(Timing(None, FIRST_STEPS + 1, None).times(horizon))
+    nodes = np.empty((max(len(uniform), len(switches)), FIRST_STEPS + 2 + switches.shape[1]))
+    nodes[:], nodes[:, : FIRST_STEPS + 1] = uniform[:, -1:], uniform
+    if switches.size:
+        for line, fixed in zip(nodes, switches, strict=True):
+            own = merged(line[: FIRST_STEPS + 1], fixed)
+            line[: len(own)], line[len(own) :] = own, line[-1]
+    return nodes

@@ -44,6 +44,7 @@ class Simulations(Batch):
 
     `peak` is each state's maximum over time and `cumulative` its integral. `integrals` are the totals of
     running_cost, cost and effect, where the model has them. `objective` is None for a model without one.
+    `final` and `states` also have the model's reported outputs.
     """
 
     peak: Mapping[str, Array]

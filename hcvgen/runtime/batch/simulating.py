@@ -1,6 +1,6 @@
 """`simulate_many`."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -14,7 +14,7 @@ from hcvgen.runtime.batch.driver import Execution, drive
 from hcvgen.runtime.batch.jobs import Chunk, Runner, Timing, blank, one_by_one, timing_of
 from hcvgen.runtime.batch.profile import profile
 from hcvgen.runtime.batch.results import Simulations, named
-from hcvgen.runtime.batch.rows import Flags, Rows, numbers_of
+from hcvgen.runtime.batch.rows import Flags, Numbers, Rows, numbers_of
 from hcvgen.runtime.batch.switches import breakpoints_of
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.description import Description
@@ -32,14 +32,14 @@ def simulate_many(
         raise InputError(f"rtol is {rtol:g}", "Choose it from 1e-14 to 1e-2.")
     model, timing = runner.model, timing_of(runner, horizon, times)
     chunk = drive(runner, Simulating(timing, float(rtol), _summaries(summaries)), rows, execution)
-    tables = chunk.tables
+    tables, reported = chunk.tables, (*model.states, *model.outputs)
     return Simulations(
         model=model.name,
         rows=rows.count,
         reasons=chunk.reasons,
         t=timing.times(numbers_of(model, runner.kernels, rows, timing.horizon).horizon) if timing.points else None,
-        states=named(model.states, tables, "states"),
-        final=named(model.states, tables, "final"),
+        states=named(reported, tables, "states"),
+        final=named(reported, tables, "final"),
         peak=named(model.states, tables, "peak"),
         cumulative=named(model.states, tables, "cumulative"),
         integrals=named(model.integrals, tables, "integrals"),
@@ -63,14 +63,15 @@ class Simulating:
     chunk_rows = (64, 65536)
 
     def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:
-        n = len(model.states)
+        n, reported = len(model.states), len(model.states) + len(model.outputs)
         shapes: dict[str, tuple[int, ...]] = dict.fromkeys(self.summaries, (n, rows))
+        shapes["final"] = (reported, rows)
         if "integrals" in shapes:
             shapes["integrals"] = (len(model.integrals), rows)
             if model.sense:
                 shapes["objective"] = (1, rows)
         if self.timing.points:
-            shapes["states"] = (n, rows, self.timing.points)
+            shapes["states"] = (reported, rows, self.timing.points)
         return shapes
 
     def run(self, runner: Runner, rows: Rows, stop: Flags) -> Chunk:
@@ -91,15 +92,21 @@ class Simulating:
         columns = columns_of([*numbers.initial, *numbers.levels, *numbers.parameters, atol])
         work = stepping.Work(columns, *self._knots(numbers.horizon, switches))
         unwanted = {name: np.empty((0,) * (3 if name == "states" else 2)) for name in stepping.Out._fields}
-        out = stepping.Out(*(tables.get(name, nothing) for name, nothing in unwanted.items()))
+        out = stepping.Out(**{name: tables.get(name, nothing) for name, nothing in unwanted.items()})
+        out = out._replace(final=out.final[: len(model.states)], states=out.states[: len(model.states)])
         used = ("rhs", "integrands") if len(out.integrals) else ("rhs",)
-        smooth = all(_KINKS.isdisjoint(kernels[name].__code__.co_names) for name in used)
+        smooth = not model.kinks and all(_KINKS.isdisjoint(kernels[name].__code__.co_names) for name in used)
         stages, left = wide.stages(model, kernels, len(out.integrals) > 0), fit.copy()
         stepping.integrate(stages.address, len(model.controls), work, self.rtol, smooth, out, left, stop)
         served = fit & ~left
         if "objective" in tables:
             terminal = kernels["terminal_cost"](np.asarray(numbers.horizon), out.final, numbers.parameters)
             served &= np.isfinite(np.add(out.integrals[0], terminal, out=tables["objective"][0]))
+        if model.outputs:
+            _report(kernels["outputs"], numbers, np.asarray(numbers.horizon), tables["final"])
+            if self.timing.points:  # with the rows last, as the numbers have them
+                times = np.atleast_2d(self.timing.times(numbers.horizon)).T
+                _report(kernels["outputs"], numbers, times, tables["states"].swapaxes(1, 2))
         return served
 
     def _knots(self, horizon: Any, switches: Array) -> tuple[Array, np.ndarray]:
@@ -126,9 +133,17 @@ class Simulating:
         }
 
         def sample(times: Array) -> Array:
-            return np.array(list(runner.simulate(values, times=times, rtol=self.rtol).states.values()))
+            states = runner.simulate(values, times=times, rtol=self.rtol).states
+            return np.array([states[name] for name in runner.model.states])
 
         if {"peak", "cumulative"}.intersection(self.summaries):
             inputs = runner.inputs(values, run.t[-1])
             found["peak"], found["cumulative"] = profile(sample, run.t[-1], inputs.breakpoints, self.rtol)
         return found
+
+
+def _report(outputs: Callable[..., Any], numbers: Numbers, t: Array, table: Array) -> None:
+    """Fill in the lines that follow the states with what the model reports beside them."""
+    n = len(numbers.initial)
+    for line, values in zip(table[n:], outputs(t, table[:n], numbers.levels, numbers.parameters), strict=True):
+        line[...] = values

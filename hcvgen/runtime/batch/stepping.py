@@ -8,18 +8,19 @@ import numpy as np
 from hcvgen.runtime.batch import sums
 from hcvgen.runtime.batch.arithmetic import rough_power
 from hcvgen.runtime.batch.columns import Columns, load_row, shared_values
-from hcvgen.runtime.batch.lanes import WIDTH, Lanes, apart, bits, empty, spread
+from hcvgen.runtime.batch.lanes import WIDTH, spread
 from hcvgen.runtime.batch.rows import Flags
 from hcvgen.runtime.batch.tableau import STAGES, STEP
 from hcvgen.runtime.breakpoints import SLIVER, Array
-from hcvgen.runtime.intrinsics import call
+from hcvgen.runtime.intrinsics import call, check_interrupt
 from hcvgen.runtime.kernels import clip, maximum, where
+from hcvgen.runtime.lockstep import Mask, Real, Table, any_of, bits, empty, lane_of
 from hcvgen.runtime.machine_code import compiled, entry_point, inlined
 
 # A row goes to the scalar simulator, which has an implicit method, once it has spent _PATIENCE. An ordinary step
 # costs 1, and one so short that _CRAWL more of them would not reach the horizon costs _CRAWLING.
 _PATIENCE, _CRAWL, _CRAWLING = 40_000.0, 5_000.0, 80.0
-_TIME, _WANTED, _KNOT, _HORIZON, _SPENT = range(5)
+_TIME, _WANTED, _KNOT, _HORIZON, _SPENT, _ROW, _AIM = range(7)
 
 
 class Work(NamedTuple):
@@ -45,17 +46,15 @@ class Out(NamedTuple):
 
 
 class _State(NamedTuple):
-    """Arrays of lanes; then each lane's row, and the knot that it is aiming at."""
+    """Arrays of lanes. The clock also has each lane's row, and the number of the knot that it is aiming at."""
 
-    values: Lanes
-    clock: Lanes
-    x: Lanes  # the states, then the integrals
-    trial: Lanes
-    peak: Lanes
-    area: Lanes
-    slopes: Lanes
-    rows: np.ndarray
-    knots: np.ndarray
+    values: Table
+    clock: Table
+    x: Table  # the states, then the integrals
+    trial: Table
+    peak: Table
+    area: Table
+    slopes: Table
 
 
 @entry_point("the batch simulator")
@@ -64,9 +63,10 @@ def integrate(
 ) -> None:
     """Simulate the rows that are `waiting`, and clear the flags of those that succeed. `m` counts the controls."""
     n, width = len(out.final), len(out.final) + len(out.integrals)
-    values, clock, slopes = shared_values(work.columns), empty((5,)), empty((STAGES, width))
-    x, trial, peak, area = empty((width,)), empty((width,)), empty((n,)), empty((n,))
-    s = _State(values, clock, x, trial, peak, area, slopes, np.empty(WIDTH, np.intp), np.empty(WIDTH, np.intp))
+    values = shared_values(work.columns)
+    clock, slopes = empty(values, (_AIM + 1,)), empty(values, (STAGES, width))
+    x, trial, peak, area = empty(values, (width,)), empty(values, (width,)), empty(values, (n,)), empty(values, (n,))
+    s = _State(values, clock, x, trial, peak, area, slopes)
     for i in range(len(clock)):
         clock[i] = spread(0.0)
     for i in range(width):
@@ -77,14 +77,16 @@ def integrate(
 @compiled
 def _run(model: Any, s: _State, work: Work, rtol: float, smooth: bool, out: Out, waiting: Flags, stop: Flags) -> None:
     arrived, lost, busy, last = 0, 2**WIDTH - 1, 0, -1  # sets of lanes as bits, and the last row that was taken
-    reach = 5.0 * rtol ** (1 / 8)
+    reach, rounds = 5.0 * rtol ** (1 / 8), 0
     while not stop[0]:
-        fresh = False
+        fresh, rounds = False, rounds + 1
+        if rounds % 2**15 == 0:
+            check_interrupt()
         for lane in range(WIDTH if arrived | lost else 0):
-            flag = 1 << lane
-            if arrived & flag and not _pass_knots(work, out, s, lane):
-                _finish(out, s, lane)
-                waiting[s.rows[lane]] = False
+            flag, one = 1 << lane, lane_of(s, lane)
+            if arrived & flag and not _pass_knots(work, out, one):
+                _finish(out, one)
+                waiting[int(one.clock[_ROW])] = False
             elif not lost & flag:
                 continue
             last += 1
@@ -93,8 +95,8 @@ def _run(model: Any, s: _State, work: Work, rtol: float, smooth: bool, out: Out,
             busy &= ~flag
             if last < len(waiting):
                 busy, fresh = busy | flag, True
-                _start(work, s, last, lane)
-                _pass_knots(work, out, s, lane)
+                _start(work, one, last)
+                _pass_knots(work, out, one)
         if not busy:
             return
 
@@ -124,53 +126,53 @@ def _run(model: Any, s: _State, work: Work, rtol: float, smooth: bool, out: Out,
 
 
 @inlined
-def _evaluate(model: Any, first: int, end: int, t: Lanes, h: Lanes) -> None:
+def _evaluate(model: Any, first: int, end: int, t: Real, h: Real) -> None:
     stages, states, controls, parameters, slopes = model
     call(stages, (first, end, t, h, states, controls, parameters, slopes))
 
 
 @inlined
-def _start(work: Work, s: _State, row: int, lane: int) -> None:
-    values, clock, x, peak, area = apart(s.values), apart(s.clock), apart(s.x), apart(s.peak), apart(s.area)
-    load_row(work.columns, row, s.values, lane)
-    for i in range(len(peak)):
-        x[i, lane] = peak[i, lane] = values[i, lane]
-        area[i, lane] = 0.0
-    for i in range(len(peak), len(x)):
-        x[i, lane] = 0.0
-    s.rows[lane], s.knots[lane], clock[_TIME, lane], clock[_SPENT, lane] = row, 0, 0.0, 0.0
-    clock[_HORIZON, lane] = work.knots[min(row, len(work.knots) - 1), -1]
+def _start(work: Work, one: _State, row: int) -> None:
+    load_row(work.columns, row, one.values)
+    for i in range(len(one.peak)):
+        one.x[i] = one.peak[i] = one.values[i]
+        one.area[i] = 0.0
+    for i in range(len(one.peak), len(one.x)):
+        one.x[i] = 0.0
+    one.clock[_TIME] = one.clock[_SPENT] = one.clock[_AIM] = 0.0
+    one.clock[_ROW], one.clock[_HORIZON] = row, work.knots[min(row, len(work.knots) - 1), -1]
 
 
 @inlined
-def _pass_knots(work: Work, out: Out, s: _State, lane: int) -> bool:
+def _pass_knots(work: Work, out: Out, one: _State) -> bool:
     """Record the states at the knots that a lane has reached, and aim it at the next. False if there is none."""
-    clock, x, line = apart(s.clock), apart(s.x), min(s.rows[lane], len(work.knots) - 1)
-    for k in range(s.knots[lane], work.knots.shape[1]):
-        if work.knots[line, k] > clock[_TIME, lane]:
-            s.knots[lane], clock[_KNOT, lane] = k, work.knots[line, k]
+    row = int(one.clock[_ROW])
+    line = min(row, len(work.knots) - 1)
+    for k in range(int(one.clock[_AIM]), work.knots.shape[1]):
+        if work.knots[line, k] > one.clock[_TIME]:
+            one.clock[_AIM], one.clock[_KNOT] = k, work.knots[line, k]
             return True
         if work.slots[line, k] >= 0:
             for i in range(len(out.states)):
-                out.states[i, s.rows[lane], work.slots[line, k]] = x[i, lane]
+                out.states[i, row, work.slots[line, k]] = one.x[i]
     return False
 
 
 @inlined
-def _finish(out: Out, s: _State, lane: int) -> None:
-    x, peak, area, row = apart(s.x), apart(s.peak), apart(s.area), s.rows[lane]
+def _finish(out: Out, one: _State) -> None:
+    row = int(one.clock[_ROW])
     for i in range(len(out.final)):
-        out.final[i, row] = x[i, lane]
+        out.final[i, row] = one.x[i]
     for i in range(len(out.integrals)):
-        out.integrals[i, row] = x[len(out.final) + i, lane]
+        out.integrals[i, row] = one.x[len(out.final) + i]
     for i in range(len(out.peak)):
-        out.peak[i, row] = peak[i, lane]
+        out.peak[i, row] = one.peak[i]
     for i in range(len(out.cumulative)):
-        out.cumulative[i, row] = area[i, lane]
+        out.cumulative[i, row] = one.area[i]
 
 
 @inlined
-def _first_step(s: _State, horizon: Lanes, reach: float) -> Lanes:
+def _first_step(s: _State, horizon: Real, reach: float) -> Real:
     """A guess: the time in which the fastest state changes by the share `reach`, within limits."""
     step = horizon
     for i in range(len(s.peak)):
@@ -180,7 +182,7 @@ def _first_step(s: _State, horizon: Lanes, reach: float) -> Lanes:
 
 
 @inlined
-def _combine(s: _State, h: Lanes, rtol: float, smooth: bool) -> Lanes:
+def _combine(s: _State, h: Real, rtol: float, smooth: bool) -> Real:
     """Set the end of the step. Returns the square of its error as a share of the tolerance, or NaN.
 
     The estimates of orders 5 and 3 together suggest that of order 8, but only where the equations have no kinks.
@@ -197,7 +199,7 @@ def _combine(s: _State, h: Lanes, rtol: float, smooth: bool) -> Lanes:
 
 
 @inlined
-def _raise_peaks(model: Any, s: _State, t: Lanes, h: Lanes, good: Lanes, rtol: float) -> None:
+def _raise_peaks(model: Any, s: _State, t: Real, h: Real, good: Mask, rtol: float) -> None:
     """Take in the end of the step, and the top of the interpolant for each state that may turn within it."""
     complete = False
     for i in range(len(s.peak)):
@@ -209,7 +211,7 @@ def _raise_peaks(model: Any, s: _State, t: Lanes, h: Lanes, good: Lanes, rtol: f
         margin = 0.02 * (high - low)
         turns = good & (low < margin) & (high > -margin)
         turns &= s.x[i] + h * (high + margin) > peak + 0.1 * rtol * abs(peak)
-        if bits(turns):
+        if any_of(turns):
             if not complete:
                 _evaluate(model, STEP, STAGES, t, h)
                 complete = True
@@ -219,7 +221,7 @@ def _raise_peaks(model: Any, s: _State, t: Lanes, h: Lanes, good: Lanes, rtol: f
 
 
 @inlined
-def _highest(powers: Lanes) -> Lanes:
+def _highest(powers: tuple[Real, ...]) -> Real:
     """The largest value of a polynomial from 0 to 1: the best of a few points, then Newton's method."""
     s = best = spread(0.0)
     for point in range(1, 9):

@@ -74,10 +74,10 @@ AREA = SOLUTION @ WEIGHTS  # the integral of x over a step is h*(x + h*AREA.k)
 def _interpolant() -> Array:
     """Line p holds the weights of s**(p + 1) in (x(t + s*h) - x(t))/h."""
     start, end = np.eye(STAGES)[[0, STEP]]
-    shape, powers = np.ones(1), np.zeros((7, STAGES))
+    shape, powers = [1.0], np.zeros((7, STAGES))
     for p, weights in enumerate([SOLUTION, start - SOLUTION, 2 * SOLUTION - start - end, *_BENDS]):
         powers[: p + 1] += np.outer(shape, weights)
-        shape = polynomial.polymul(shape, [0, 1] if p % 2 else [1, -1])
+        shape = polynomial.polymul(shape, [0, 1] if p % 2 else [1, -1]).tolist()
     return powers
 
 

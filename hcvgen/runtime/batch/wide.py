@@ -9,12 +9,13 @@ from numba import types
 
 from hcvgen.runtime import passes
 from hcvgen.runtime.batch import arithmetic
-from hcvgen.runtime.batch.lanes import REAL, Lanes
+from hcvgen.runtime.batch.lanes import REAL
 from hcvgen.runtime.batch.sums import stage_states
 from hcvgen.runtime.batch.tableau import NODES
 from hcvgen.runtime.description import Description
 from hcvgen.runtime.intrinsics import load, store
 from hcvgen.runtime.kernels import kernel
+from hcvgen.runtime.lockstep import Real
 from hcvgen.runtime.machine_code import source_digest
 
 _TABLE = types.CPointer(REAL)
@@ -32,7 +33,7 @@ def widened(narrow: passes.Pass) -> passes.Pass:
 
 
 @kernel
-def _no_integrands(t: Lanes, states: Any, controls: Any, parameters: Any) -> tuple[()]:
+def _no_integrands(t: Real, states: Any, controls: Any, parameters: Any) -> tuple[()]:
     return ()
 
 
@@ -42,7 +43,7 @@ def stages(model: Description, kernels: Mapping[str, Any], integrals: bool) -> p
     n, m, size = model.sizes
     width = n + integrals * len(model.integrals)
 
-    def stages(stage: int, end: int, t: Lanes, h: Lanes, states: Any, controls: Any, values: Any, slopes: Any) -> Lanes:
+    def stages(stage: int, end: int, t: Real, h: Real, states: Any, controls: Any, values: Any, slopes: Any) -> Real:
         u, p = load(controls, 0, m), load(values, 0, size)
         while stage < end:
             now, x = t + NODES[stage] * h, stage_states(stage, states, h, slopes, n, width)

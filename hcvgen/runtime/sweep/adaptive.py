@@ -5,15 +5,17 @@ import math
 import numpy as np
 
 from hcvgen.runtime.breakpoints import Array
-from hcvgen.runtime.intrinsics import check_interrupt
+from hcvgen.runtime.kernels import clip, where
+from hcvgen.runtime.lockstep import Mask, Real, Table, any_of, constant, empty, lane_of, lanes_in
 from hcvgen.runtime.machine_code import allocating, compiled, entry_point
-from hcvgen.runtime.sweep.descent import SPENT, TOO_COARSE, Progress, descend
+from hcvgen.runtime.sweep.descent import GOING, REACHED, SPENT, TOO_COARSE, Progress, descend
 from hcvgen.runtime.sweep.grid import (
     CURVATURE,
     LAW,
     SLOPE,
     Grid,
     Problem,
+    count_pieces,
     drift,
     first_grid,
     go_backward,
@@ -24,103 +26,154 @@ from hcvgen.runtime.sweep.grid import (
 )
 
 CONVERGED, STIFF, SLOW = range(3)
+_MOST_CUTS = 60
+_TOO_FINE = -1.0  # an outcome beside those of `descend`: the grid would need more steps than are allowed
 
 
-@entry_point("the sweep")
-def sweep(
+@allocating
+def solve(
     forward: int,
     backward: int,
-    parameters: Array,
-    initial: Array,
-    bounds: Array,
+    parameters: Table,
+    initial: Table,
+    bounds: Table,
     sense: float,
-    nodes: Array,
+    nodes: Table,
     tol: float,
     most_steps: int,
     most_iterations: int,
     autonomous: bool,
-) -> tuple[int, Array, Array, Array, Array, Array, float, float, float, float]:
-    """Returns a status; the times, states, controls and adjoints; the history; the objective; and, all relative,
-    the gap, the discretisation error and the drift of H. Only CONVERGED comes with a result."""
+) -> tuple[Real, Table, Table, Table, Table, Array, Real, Real, Real, Real, Table]:
+    """Returns a status; the times, states, controls and adjoints; the history; the objective; all relative, the gap,
+    the discretisation error and the drift of H; and the slopes at the nodes. Only CONVERGED comes with a result."""
     problem = Problem(forward, backward, parameters, initial, bounds, sense)
-    progress = Progress(np.empty((most_iterations + 1, 3)), np.zeros(1, np.intp), np.ones(1))
-    grid = _best_start(problem, nodes, most_steps)
-    status, goal, wanted = SLOW, max(1e-5, 0.1 * tol), tol
-    objective = gap = error = wander = math.inf
-    checked = False  # whether this grid is the fine one of a pair that met the tolerance
-    for _ in range(60):
-        check_interrupt()
-        pieces = np.empty(len(grid.times) // 2, np.intp)
-        if len(pieces) > (1 + checked) * most_steps:
-            status = STIFF
+    progress = Progress(np.empty((most_iterations + 1, 3)), empty(nodes, (1,)), empty(nodes, (1,)))
+    progress.iterations[0], progress.damping[0] = constant(nodes, 0.0), constant(nodes, 1.0)
+    grid, objective = _best_start(problem, nodes, most_steps)
+    status, goal, wanted = constant(nodes, SLOW), constant(nodes, max(1e-5, 0.1 * tol)), constant(nodes, tol)
+    gap = error = wander = scale = constant(nodes, math.inf)
+    live = status == SLOW
+    checked = ~live  # whether this grid is the fine one of a pair that met the tolerance
+    for _ in range(30):
+        grid, outcome, checked, objective, gap = _settle(
+            problem, grid, progress, where(live, GOING, REACHED), checked, objective, gap, goal, wanted, most_steps
+        )
+        status = where(outcome == _TOO_FINE, STIFF, status)
+        scale = where(live, magnitude(problem, grid, objective), scale)
+        live &= (outcome != _TOO_FINE) & (outcome != SPENT) & (objective + gap < math.inf)
+        if any_of(live & checked):
+            wander = drift(grid) if autonomous else constant(nodes, 0.0)
+            met = live & checked & (gap / scale + error <= tol) & (wander <= math.sqrt(tol))
+            status, live, wanted = where(met, CONVERGED, status), live & ~met, where(checked, 0.1 * wanted, wanted)
+        if not any_of(live):
             break
-        outcome = TOO_COARSE
-        if checked:
-            outcome, objective, gap = descend(problem, grid, progress, objective, gap, 0.1 * wanted, pieces)
-        else:
-            objective = go_forward(problem, grid)
-            if not unresolved(grid, pieces):
-                gap = go_backward(problem, grid, 1.0)
-                outcome, objective, gap = descend(problem, grid, progress, objective, gap, goal, pieces)
-        if outcome == TOO_COARSE:
-            grid, checked = split(problem, grid, pieces), False
-            continue
-        if outcome == SPENT or not objective + gap < math.inf:
-            break
-        scale = magnitude(problem, grid, objective)
-        if checked:
-            wander = drift(grid) if autonomous else 0.0
-            if gap / scale + error <= tol and wander <= math.sqrt(tol):
-                status, gap = CONVERGED, gap / scale
-                break
-            wanted *= 0.1
 
+        pieces, errors = empty(nodes, (len(grid.times) // 2,)), empty(nodes, (len(grid.times) // 2,))
         for k in range(len(pieces)):
-            pieces[k] = 2
-        fine = split(problem, grid, pieces)
-        objective, gap = go_forward(problem, fine), go_backward(problem, fine, 1.0)
-        errors = np.empty(len(pieces))
-        error = _local_errors(problem, grid, fine, pieces, errors) / scale
-        if not error + objective < math.inf:
-            grid, checked = fine, False
-        elif error <= 0.8 * wanted and not checked and gap <= 1e3 * wanted * scale:
-            grid, checked = fine, True
+            pieces[k] = constant(nodes, 2.0)
+        fine = split(problem, grid, pieces, live)
+        objective = where(live, go_forward(problem, fine), objective)
+        gap = where(live, go_backward(problem, fine, 1.0), gap)
+        error = _errors(grid, fine, pieces, errors, live) / scale
+        finite, small = error + objective < math.inf, error <= 0.8 * wanted
+        checked = finite & small & ~checked & (gap <= 1e3 * wanted * scale)
+        allotted = live & finite & ~checked
+        _allot(errors, where(small, 0.1 * error, 0.25 * wanted) * scale, pieces, allotted)
+        stiff = live & ~checked & (count_pieces(grid, pieces, live) > most_steps)
+        status, live = where(stiff, STIFF, status), live & ~stiff
+        if any_of(live & allotted):
+            grid, goal = split(problem, grid, pieces, live), where(allotted, 0.1 * wanted, goal)
+            objective = where(live, go_forward(problem, grid), objective)
         else:
-            _allot(errors, (0.25 * wanted if error > 0.8 * wanted else 0.1 * error) * scale, pieces)
-            grid, checked, goal = split(problem, grid, pieces), False, 0.1 * wanted
-    history = progress.history[: progress.iterations[0] + 1]
-    return status, grid.times, grid.states, grid.controls, grid.adjoints, history, sense * objective, gap, error, wander
+            grid = fine
+    history = progress.history[: int(lane_of(progress.iterations[0], 0)) + 1]
+    tables = (grid.times, grid.states, grid.controls, grid.adjoints, history)
+    return (status, *tables, sense * objective, gap / scale, error, wander, grid.slopes)
+
+
+sweep = entry_point("the sweep")(solve)
 
 
 @allocating
-def _best_start(problem: Problem, nodes: Array, most_steps: int) -> Grid:
+def _settle(
+    problem: Problem,
+    grid: Grid,
+    progress: Progress,
+    outcome: Real,
+    checked: Mask,
+    objective: Real,
+    gap: Real,
+    goal: Real,
+    wanted: Real,
+    most_steps: int,
+) -> tuple[Grid, Real, Mask, Real, Real]:
+    """Descend, and cut the steps that prove too long. The grid has had a forward pass; if `checked`, both passes."""
+    rounds = 0
+    while True:
+        pieces, fresh = empty(grid.times, (len(grid.times) // 2,)), (outcome == GOING) & ~checked
+        if any_of(fresh):
+            outcome = where(unresolved(grid, pieces, fresh), TOO_COARSE, outcome)
+            if any_of(outcome != TOO_COARSE):
+                gap = where(outcome == GOING, go_backward(problem, grid, 1.0), gap)
+        aim = where(checked, 0.1 * wanted, goal)
+        outcome, objective, gap = descend(problem, grid, progress, outcome, objective, gap, aim, pieces)
+        coarse, rounds = outcome == TOO_COARSE, rounds + 1
+        if any_of(coarse):
+            affordable = (count_pieces(grid, pieces, coarse) <= most_steps) & (rounds < _MOST_CUTS)
+            outcome, coarse = where(coarse, where(affordable, GOING, _TOO_FINE), outcome), coarse & affordable
+        if not any_of(coarse):
+            return grid, outcome, checked, objective, gap
+        grid, checked = split(problem, grid, pieces, coarse), checked & ~coarse
+        objective = where(coarse, go_forward(problem, grid), objective)
+
+
+@allocating
+def _best_start(problem: Problem, nodes: Table, most_steps: int) -> tuple[Grid, Real]:
     """The better of no effort and full effort. From an epidemic that full effort would stop, descent is slow."""
-    best, least = first_grid(problem, nodes, 0.0), math.inf
-    for effort in range(2):
-        grid = first_grid(problem, nodes, 1.0) if effort else best
-        while True:
-            objective, pieces = go_forward(problem, grid), np.empty(len(grid.times) // 2, np.intp)
-            if len(pieces) > most_steps or not unresolved(grid, pieces):
-                break
-            grid = split(problem, grid, pieces)
-        objective = objective if len(pieces) <= most_steps else math.inf
-        if objective < least or not effort:
-            best, least = grid, objective
-    return best
+    idle = _start(problem, nodes, constant(nodes, 0.0), most_steps)
+    busy = _start(problem, nodes, constant(nodes, 1.0), most_steps)
+    better = busy[1] < idle[1]
+    if any_of(better) and any_of(~better):
+        return _start(problem, nodes, where(better, 1.0, 0.0), most_steps)
+    return busy if any_of(better) else idle
+
+
+@allocating
+def _start(problem: Problem, nodes: Table, effort: Real, most_steps: int) -> tuple[Grid, Real]:
+    """A grid that resolves a constant effort, and its objective: infinite if that takes too many steps."""
+    grid, everyone, rounds = first_grid(problem, nodes, effort), effort >= 0.0, 0
+    while True:
+        objective, pieces = go_forward(problem, grid), empty(nodes, (len(grid.times) // 2,))
+        coarse, rounds = unresolved(grid, pieces, everyone), rounds + 1
+        affordable = coarse & (count_pieces(grid, pieces, coarse) <= most_steps) & (rounds < _MOST_CUTS)
+        if not any_of(affordable):
+            return grid, where(coarse, math.inf, objective)
+        grid = split(problem, grid, pieces, affordable)
 
 
 @compiled
-def _local_errors(problem: Problem, grid: Grid, fine: Grid, pieces: np.ndarray, errors: Array) -> float:
-    """Each step's share of the error in the fine grid's objective, and their sum.
+def _errors(grid: Grid, fine: Grid, pieces: Table, errors: Table, among: Mask) -> Real:
+    total = constant(errors, 0.0)
+    for lane in range(lanes_in(errors)):
+        if lane_of(among, lane):
+            _local_errors(lane_of(grid, lane), lane_of(fine, lane), lane_of(pieces, lane), lane_of(errors, lane))
+    for k in range(len(errors)):
+        total += errors[k]
+    return total
+
+
+@compiled
+def _local_errors(grid: Grid, fine: Grid, pieces: Array, errors: Array) -> None:
+    """Each step's share of the error in the fine grid's objective, for one run.
 
     The adjoint prices a difference in the states, so cost plus priced states differ between the grids by the errors
     made so far. Halving a step leaves a sixteenth of that error; a tenth is assumed. Where a control meets a bound
     the order is lower, and the error shows as the loss from following a parabola instead of the law.
     """
-    row, before, total = 0, 0.0, 0.0
+    row, before = 0, 0.0
     for k in range(len(pieces)):
         kink = 0.0
-        for quarter in range(1, 2 * pieces[k] - 1 + (pieces[k] == 2), 2):
+        for quarter in range(1, 4 if pieces[k] == 2 else 0, 2):
             j = row + quarter
             near, far = (row, row + 4) if quarter == 1 else (row + 4, row)
             for i in range(fine.controls.shape[1]):
@@ -130,22 +183,23 @@ def _local_errors(problem: Problem, grid: Grid, fine: Grid, pieces: np.ndarray, 
                 ) / 8.0 - law
                 slope = fine.laws[j, SLOPE, i] + curvature * (law - fine.controls[j, i])
                 kink += fine.weights[j] * (abs(slope * miss) + 0.5 * abs(curvature) * miss**2)
-        row += 2 * pieces[k]
+        row += 2 * int(pieces[k])
         after = fine.costs[row, 1] - grid.costs[2 * k + 2, 1]
         for i in range(fine.states.shape[1]):
             after += fine.adjoints[row, i] * (fine.states[row, i] - grid.states[2 * k + 2, i])
         errors[k] = abs(after - before) / 10.0 + kink / 6.0
-        before, total = after, total + errors[k]
-    return total
+        before = after
 
 
 @compiled
-def _allot(errors: Array, target: float, pieces: np.ndarray) -> None:
+def _allot(errors: Table, target: Real, pieces: Table, among: Mask) -> None:
     """The fewest pieces that bring the sum of the errors down to `target`, when each falls as pieces**-3."""
-    total = 0.0
+    if not any_of(among):
+        return
+    total = constant(errors, 0.0)
     for k in range(len(errors)):
-        errors[k] = math.sqrt(math.sqrt(errors[k]))
+        errors[k] = np.sqrt(np.sqrt(errors[k]))
         total += errors[k]
     factor = (total / (target + 1e-300)) ** (1.0 / 3.0)
     for k in range(len(errors)):
-        pieces[k] = max(1, int(min(errors[k] * factor + 0.7, 12.0)))
+        pieces[k] = where(among, np.floor(clip(errors[k] * factor + 0.7, 1.0, 12.0)), pieces[k])

@@ -7,96 +7,127 @@ bounds. That overshoots when the control acts strongly on the states. The secant
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.intrinsics import check_interrupt
+from hcvgen.runtime.kernels import clip, maximum, minimum, where
+from hcvgen.runtime.lockstep import Mask, Real, Table, any_of, constant, empty, lane_of
 from hcvgen.runtime.machine_code import allocating, compiled
 from hcvgen.runtime.sweep.grid import CURVATURE, SLOPE, Grid, Problem, go_backward, go_forward, magnitude, unresolved
 
-REACHED, TOO_COARSE, STALLED, SPENT = range(4)
+GOING, REACHED, TOO_COARSE, STALLED, SPENT = 0.0, 1.0, 2.0, 3.0, 4.0
 _MEMORY = 8
 
 
 class Progress(NamedTuple):
-    """What lasts from one grid to the next. A row of `history` is the objective, the relative gap and the steps."""
+    """What lasts from one grid to the next.
+
+    `history` follows the first run. A row of it is the objective, the relative gap and the steps.
+    """
 
     history: Array
-    iterations: np.ndarray
-    damping: Array
+    iterations: Table
+    damping: Table
 
 
 class _Search(NamedTuple):
     """Vectors with an entry for each control in each row of the grid."""
 
-    start: Array
-    gradient: Array
-    metric: Array  # the inverse of d2H/du2, with the quadrature weight
-    free: Array  # 1 where the step stays within the bounds, else 0
-    direction: Array
-    moves: Array
-    changes: Array  # in the gradient, for each of the moves
-    factors: Array
+    start: Table
+    gradient: Table
+    metric: Table  # the inverse of d2H/du2, with the quadrature weight
+    free: Table  # 1 where the step stays within the bounds, else 0
+    direction: Table
+    moves: Table
+    changes: Table  # in the gradient, for each of the moves
+    factors: Table
 
 
 @allocating
 def descend(
-    problem: Problem, grid: Grid, progress: Progress, objective: float, gap: float, goal: float, pieces: np.ndarray
-) -> tuple[int, float, float]:
-    """From an evaluated grid, iterate until the relative gap is at most `goal`.
+    problem: Problem,
+    grid: Grid,
+    progress: Progress,
+    outcome: Real,
+    objective: Real,
+    gap: Real,
+    goal: Real,
+    pieces: Table,
+) -> tuple[Real, Real, Real]:
+    """From an evaluated grid, iterate the runs whose `outcome` is GOING until the relative gap is at most `goal`.
 
-    Returns a status, the objective and the gap. After TOO_COARSE, `pieces` says how to refine, and only the grid's
-    controls are valid.
+    Returns the outcome, the objective and the gap. After TOO_COARSE, `pieces` says how to refine, and only the grid's
+    controls are valid. A run that has stopped keeps its controls, so the passes that others need leave it as it is.
     """
     rows, m = grid.controls.shape
     size, stored = rows * m, 0
-    vectors, pairs = np.empty((5, size)), np.empty((2, _MEMORY, size))
-    s = _Search(vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], pairs[0], pairs[1], np.empty((2, _MEMORY)))
-    best, idle, least_gap = objective, 0, gap
-    while True:
+    vectors, pairs, factors = empty(pieces, (5, size)), empty(pieces, (2, _MEMORY, size)), empty(pieces, (2, _MEMORY))
+    s = _Search(vectors[0], vectors[1], vectors[2], vectors[3], vectors[4], pairs[0], pairs[1], factors)
+    best, idle, least_gap = objective, constant(pieces, 0.0), gap
+    while any_of(outcome == GOING):
         scale, count = magnitude(problem, grid, objective), progress.iterations[0]
-        progress.history[count, 0], progress.history[count, 1] = problem.sense * objective, gap / scale
-        progress.history[count, 2] = rows // 2
-        if gap <= goal * scale:
-            return REACHED, objective, gap
-        if idle > 12 or not gap < math.inf:
-            return STALLED, objective, gap
-        if count + 1 == len(progress.history):
-            return SPENT, objective, gap
+        history = progress.history[int(lane_of(count, 0))]
+        history[0], history[1], history[2] = problem.sense * lane_of(objective, 0), lane_of(gap / scale, 0), rows // 2
+        verdict = where(
+            (idle > 12) | ~(gap < math.inf), STALLED, where(count + 1 == len(progress.history), SPENT, GOING)
+        )
+        outcome = where(outcome == GOING, where(gap <= goal * scale, REACHED, verdict), outcome)
+        if not any_of(outcome == GOING):
+            break
         if size > 2000:
             check_interrupt()
 
         _direction(problem, grid, s, min(stored, _MEMORY), stored, progress.damping[0])
-        length, accepted, trial, trial_gap = 1.0, False, objective, gap
-        for _ in range(30):
-            predicted = _move(problem, grid, s, length)
-            trial = go_forward(problem, grid) if predicted < 0.0 else math.inf
-            # The adjoint is the gradient only to the order of the grid, so a rise within that is left to it to judge.
-            if trial <= objective + 1e-4 * predicted or trial <= best + max(goal, 1e-6) * scale:
-                if unresolved(grid, pieces):
-                    _move(problem, grid, s, 0.0)
-                    return TOO_COARSE, objective, gap
-                trial_gap = go_backward(problem, grid, 1.0)
-                rise = _remember(problem, grid, s, stored % _MEMORY)
-                accepted = trial <= objective + 1e-4 * predicted or predicted + 0.5 * rise < 0.0
-                if accepted:
-                    break
-                stored = min(stored, stored % _MEMORY)  # the oldest pair has been overwritten
-            shrink = -0.5 * predicted / (trial - objective - predicted)
-            length *= min(shrink, 0.5) if shrink > 0.1 else 0.1
-        if not accepted:
-            _move(problem, grid, s, 0.0)
-            return STALLED, go_forward(problem, grid), go_backward(problem, grid, 1.0)
-
-        progress.damping[0] = _damping(s, stored % _MEMORY, progress.damping[0] * length)
+        # The adjoint is the gradient only to the order of the grid, so a rise within that is left to it to judge.
+        ceiling = best + maximum(goal, 1e-6) * scale
+        outcome, length, trial, trial_gap = _step(
+            problem, grid, s, stored % _MEMORY, outcome, objective, ceiling, pieces
+        )
+        moved, damping = outcome == GOING, progress.damping[0]
+        if any_of(moved):
+            progress.damping[0] = where(moved, _damping(s, stored % _MEMORY, damping * length), damping)
+        progress.iterations[0] = where(moved, count + 1, count)
         stored += 1
-        idle = 0 if trial_gap < 0.9 * least_gap or trial < best - 0.1 * goal * scale else idle + 1
-        objective, gap, best, least_gap = trial, trial_gap, min(best, trial), min(least_gap, trial_gap)
-        progress.iterations[0] += 1
+        idle = where((trial_gap < 0.9 * least_gap) | (trial < best - 0.1 * goal * scale), 0.0, idle + 1)
+        objective, gap = where(moved, trial, objective), where(moved, trial_gap, gap)
+        best, least_gap = minimum(best, objective), minimum(least_gap, gap)
+    return outcome, objective, gap
 
 
 @compiled
-def _direction(problem: Problem, grid: Grid, s: _Search, pairs: int, stored: int, damping: float) -> None:
+def _step(
+    problem: Problem, grid: Grid, s: _Search, k: int, outcome: Real, objective: Real, ceiling: Real, pieces: Table
+) -> tuple[Real, Real, Real, Real]:
+    """Search along the direction, and keep the move as pair k. Returns the outcome, length, objective and gap."""
+    searching, length, nowhere = outcome == GOING, constant(pieces, 1.0), constant(pieces, 0.0)
+    trial = gap = constant(pieces, math.inf)
+    for _ in range(30):
+        predicted = _move(problem, grid, s, length, searching)
+        downhill, trial = searching & (predicted < 0.0), where(searching, math.inf, trial)
+        if any_of(downhill):
+            trial = where(downhill, go_forward(problem, grid), trial)
+        enough = trial <= objective + 1e-4 * predicted
+        promising = searching & (enough | (trial <= ceiling))
+        if any_of(promising):
+            coarse = unresolved(grid, pieces, promising)
+            if any_of(coarse):
+                _move(problem, grid, s, nowhere, coarse)
+            outcome, searching, promising = where(coarse, TOO_COARSE, outcome), searching & ~coarse, promising & ~coarse
+        if any_of(promising):
+            gap = where(promising, go_backward(problem, grid, 1.0), gap)
+            rise = _remember(problem, grid, s, k)
+            searching &= ~(promising & (enough | (predicted + 0.5 * rise < 0.0)))
+        if not any_of(searching):
+            return outcome, length, trial, gap
+        shrink = -0.5 * predicted / (trial - objective - predicted)
+        length *= where(searching, where(shrink > 0.1, minimum(shrink, 0.5), 0.1), 1.0)
+    _move(problem, grid, s, nowhere, searching)
+    go_forward(problem, grid)
+    go_backward(problem, grid, 1.0)
+    return where(searching, STALLED, outcome), length, trial, gap
+
+
+@compiled
+def _direction(problem: Problem, grid: Grid, s: _Search, pairs: int, stored: int, damping: Real) -> None:
     """A damped sweep for the controls that it takes to a bound, and the two-loop recursion for the others."""
     rows, m = grid.controls.shape
     for j in range(rows):
@@ -104,19 +135,19 @@ def _direction(problem: Problem, grid: Grid, s: _Search, pairs: int, stored: int
             e, u = j * m + i, grid.controls[j, i]
             slope, curvature = problem.sense * grid.laws[j, SLOPE, i], problem.sense * grid.laws[j, CURVATURE, i]
             s.start[e], s.gradient[e] = u, grid.weights[j] * slope
-            s.metric[e] = 1.0 / max(grid.weights[j] * curvature, 1e-200)
+            s.metric[e] = 1.0 / where(grid.weights[j] * curvature > 1e-200, grid.weights[j] * curvature, 1e-200)
             target = u - damping * s.metric[e] * s.gradient[e]
-            s.free[e] = 1.0 if problem.bounds[0, i] < target < problem.bounds[1, i] else 0.0
+            s.free[e] = where((problem.bounds[0, i] < target) & (target < problem.bounds[1, i]), 1.0, 0.0)
             s.direction[e] = -s.free[e] * s.gradient[e]
-    size = rows * m
+    size, zero = rows * m, constant(s.start, 0.0)
     for age in range(pairs):
         k = (stored - 1 - age) % _MEMORY
-        bend, whole, along = 0.0, 0.0, 0.0
+        bend = whole = along = zero
         for e in range(size):
             bend += s.free[e] * s.moves[k, e] * s.changes[k, e]
             whole += s.moves[k, e] * s.changes[k, e]
             along += s.moves[k, e] * s.direction[e]
-        s.factors[0, k] = 1.0 / bend if bend > 0.1 * abs(whole) else 0.0
+        s.factors[0, k] = where(bend > 0.1 * abs(whole), 1.0 / bend, 0.0)
         share = s.factors[1, k] = s.factors[0, k] * along
         for e in range(size):
             s.direction[e] -= share * s.free[e] * s.changes[k, e]
@@ -124,7 +155,7 @@ def _direction(problem: Problem, grid: Grid, s: _Search, pairs: int, stored: int
         s.direction[e] *= damping * s.metric[e]
     for age in range(pairs - 1, -1, -1):
         k = (stored - 1 - age) % _MEMORY
-        along = 0.0
+        along = zero
         for e in range(size):
             along += s.changes[k, e] * s.direction[e]
         share = s.factors[1, k] - s.factors[0, k] * along
@@ -135,24 +166,24 @@ def _direction(problem: Problem, grid: Grid, s: _Search, pairs: int, stored: int
 
 
 @compiled
-def _move(problem: Problem, grid: Grid, s: _Search, length: float) -> float:
+def _move(problem: Problem, grid: Grid, s: _Search, length: Real, among: Mask) -> Real:
     """Set the controls `length` along the direction. Returns the change in the objective to first order."""
     rows, m = grid.controls.shape
-    predicted = 0.0
+    predicted = constant(s.start, 0.0)
     for j in range(rows):
         for i in range(m):
             e = j * m + i
-            u = min(max(s.start[e] + length * s.direction[e], problem.bounds[0, i]), problem.bounds[1, i])
-            grid.controls[j, i] = u
+            u = clip(s.start[e] + length * s.direction[e], problem.bounds[0, i], problem.bounds[1, i])
+            grid.controls[j, i] = where(among, u, grid.controls[j, i])
             predicted += s.gradient[e] * (u - s.start[e])
     return predicted
 
 
 @compiled
-def _remember(problem: Problem, grid: Grid, s: _Search, k: int) -> float:
+def _remember(problem: Problem, grid: Grid, s: _Search, k: int) -> Real:
     """Keep the move just made and the change in the gradient. Returns their product."""
     rows, m = grid.controls.shape
-    product = 0.0
+    product = constant(s.start, 0.0)
     for j in range(rows):
         for i in range(m):
             e = j * m + i
@@ -163,10 +194,10 @@ def _remember(problem: Problem, grid: Grid, s: _Search, k: int) -> float:
 
 
 @compiled
-def _damping(s: _Search, k: int, otherwise: float) -> float:
+def _damping(s: _Search, k: int, otherwise: Real) -> Real:
     """The share of a plain sweep that the last move suggests."""
-    bend, stretch = 0.0, 0.0
+    bend = stretch = constant(s.start, 0.0)
     for e in range(len(s.start)):
         bend += s.free[e] * s.moves[k, e] * s.changes[k, e]
         stretch += s.free[e] * s.metric[e] * s.changes[k, e] ** 2
-    return min(bend / stretch if bend > 0.0 else 4.0 * otherwise, 1.0)
+    return minimum(where(bend > 0.0, bend / stretch, 4.0 * otherwise), 1.0)

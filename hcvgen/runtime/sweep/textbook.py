@@ -52,7 +52,7 @@ def relax(
                 if j > 0:
                     grid.controls[j - 1, i] = 0.5 * (grid.controls[j - 2, i] + grid.controls[j, i])
         iteration += 1
-    error = abs(go_forward(problem, split(problem, grid, np.full(rows // 2, 2, np.intp))) - objective) / scale
+    error = abs(go_forward(problem, split(problem, grid, np.full(rows // 2, 2.0), True)) - objective) / scale
     settled = settled and objective < math.inf
     history = history[: iteration + 1]
     return (
