@@ -8,7 +8,8 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any
 
-from numba import carray, types
+from numba import types
+from numba.np.arrayobj import get_cfarray_intrinsic
 
 from hcvgen.runtime.description import Description
 from hcvgen.runtime.intrinsics import add_scaled, load, scaled, store
@@ -19,6 +20,7 @@ Kernel = Callable[..., Any]
 _TABLE, _REAL, _COUNT = types.CPointer(types.float64), types.float64, types.intp
 _VALUES = (_REAL, _TABLE, _TABLE, _TABLE, _TABLE)
 _GRADIENTS = (_REAL, _TABLE, _TABLE, _TABLE, _COUNT, _TABLE, _TABLE)
+_carray = get_cfarray_intrinsic("C", None)  # numba.carray itself does not compile without reference counting
 
 # Kernels give the cost a weight of 1. To leave the cost out, the other weights are made this much larger.
 _OUTWEIGH = 2.0**500
@@ -160,7 +162,7 @@ def linearisation(model: Description, jacobian: Kernel) -> Pass:
     def linearisation(t: float, states: Any, controls: Any, parameters: Any, rows: int, unused: Any, out: Any) -> float:
         for i in range(n * (n + m)):
             out[i] = 0.0
-        jacobian(t, load(states, 0, n), load(controls, 0, m), load(parameters, 0, size), carray(out, (n, n + m)))
+        jacobian(t, load(states, 0, n), load(controls, 0, m), load(parameters, 0, size), _carray(out, (n, n + m)))
         return 0.0
 
     return Pass(model, linearisation, _GRADIENTS)
