@@ -1,0 +1,33 @@
+"""`hcvgen reproduce`."""
+
+import os
+import sys
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hcvgen.cli import options
+from hcvgen.errors import SolverError
+from hcvgen.files import bundled_folder, specs_in
+from hcvgen.formats.json import print_json
+
+
+def reproduce(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write in.")] = Path("hcvgen-reports"),
+    json: options.Json = False,
+) -> None:
+    """Derive, audit, generate, simulate and optimise every bundled spec."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from hcvgen.report import reproduction
+
+    summaries = reproduction.reproduce(
+        specs_in(bundled_folder()), out, lambda news: print(news, file=sys.stderr, flush=True)
+    )
+    if json:
+        print_json({"format": 1, "specs": list(map(asdict, summaries))})
+    else:
+        print(f"\n{reproduction.summary_text(summaries)}\n\nWrote {out}")
+    if any(summary.converged is False for summary in summaries):
+        raise typer.Exit(SolverError.exit_status)
