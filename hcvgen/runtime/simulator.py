@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -152,8 +151,7 @@ class Simulator:
 
         execution = driver.Execution(threads, progress, scheduler, resume)
         batch = rows.rows_of(self.model, parameters, strategy)
-        runner = Simulator(replace(self.model, outputs=()), self.kernels) if self.model.outputs else self
-        return simulating.simulate_many(runner, batch, horizon, times, rtol, summaries, execution)
+        return simulating.simulate_many(self, batch, horizon, times, rtol, summaries, execution)
 
     def optimize_many(
         self,

@@ -65,9 +65,8 @@ def drive(runner: Runner, job: Job, rows: Rows, execution: Execution) -> Chunk:
     if execution.scheduler is not None:
         solved = cluster.solve(runner, job, unfinished(cutter.evenly()), execution.scheduler)
     else:
-        solved = _locally(
-            runner, job, unfinished(cutter.evenly()) if folder else cutter.paced(threads), threads, cutter
-        )
+        parts = unfinished(cutter.evenly()) if folder else cutter.paced(threads)
+        solved = _locally(runner, job, parts, threads, cutter)
     with closing(solved):
         for part, chunk in solved:
             if folder:
@@ -90,7 +89,7 @@ class _Cutter:
 
     def __init__(self, runner: Runner, job: Job, rows: Rows) -> None:
         fitting = _MOST_VALUES // sum(map(math.prod, job.shapes(runner.model, 1).values()))
-        self.fewest, self.most = (max(min(size, fitting), 8) for size in job.chunk_rows)
+        self.fewest, self.most = (min(size, max(fitting, 8)) for size in job.chunk_rows(runner.model))
         self.rows, self.pace = rows, 0.0
 
     def _rounded(self, size: float) -> int:
@@ -106,8 +105,8 @@ class _Cutter:
         """Rows take from under a microsecond to seconds, so go by the clock, and leave no thread idle at the end."""
         start = 0
         while (left := self.rows.count - start) > 0:
-            size = self._rounded(min(self.pace * _SECONDS, left / (2 * threads) if threads > 1 else math.inf))
-            size = max(size, self._rounded(self.pace * _SECONDS / 16))
+            usual = self.pace * _SECONDS
+            size = self._rounded(usual if threads == 1 else min(usual, max(left / threads, usual / 16)))
             yield self.rows.part(start, size)
             start += size
 

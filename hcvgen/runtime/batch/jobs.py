@@ -46,8 +46,7 @@ Solved = Generator[tuple[Rows, Chunk], None, None]  # chunks as they finish
 class Job(Protocol):
     """A frozen record of settings. Its repr identifies it, and it is pickled for a cluster."""
 
-    @property
-    def chunk_rows(self) -> tuple[int, int]:
+    def chunk_rows(self, model: Description) -> tuple[int, int]:
         """The fewest and the most rows that are worth a chunk."""
 
     def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:

@@ -56,7 +56,12 @@ class Optimizing:
     timing: Timing
     free: tuple[str, ...]
     tol: float
-    chunk_rows = (8, 2048)
+
+    def _suits_lanes(self, model: Description) -> bool:
+        return sweep_suits(model, (model.controls[name] for name in self.free))
+
+    def chunk_rows(self, model: Description) -> tuple[int, int]:
+        return (8, 2048) if self._suits_lanes(model) else (1, 64)
 
     def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:
         (n, m, _), points = model.sizes, self.timing.points
@@ -67,7 +72,7 @@ class Optimizing:
         model, chunk = runner.model, blank(self.shapes(runner.model, rows.count))
         (n, m, _), served = model.sizes, np.zeros(rows.count, dtype=bool)
         out = sweeping.Out(**{"states": np.empty((n, 0, 0)), "controls": np.empty((m, 0, 0)), **chunk.tables})
-        if sweep_suits(model, (model.controls[name] for name in self.free)):
+        if self._suits_lanes(model):
             self._on_lanes(runner, rows, out, served, stop)
 
         def single(row: int) -> dict[str, Any]:

@@ -60,7 +60,9 @@ class Simulating:
     timing: Timing
     rtol: float
     summaries: tuple[str, ...]
-    chunk_rows = (64, 65536)
+
+    def chunk_rows(self, model: Description) -> tuple[int, int]:
+        return (8, 1024) if model.jumps else (64, 65536)
 
     def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:
         n, reported = len(model.states), len(model.states) + len(model.outputs)

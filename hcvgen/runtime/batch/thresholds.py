@@ -21,7 +21,8 @@ def r0_many(runner: Runner, rows: Rows, execution: Execution) -> Array:
 
 @dataclass(frozen=True)
 class Thresholds:
-    chunk_rows = (256, 16384)
+    def chunk_rows(self, model: Description) -> tuple[int, int]:
+        return 64, 16384
 
     def shapes(self, model: Description, rows: int) -> dict[str, tuple[int, ...]]:
         return {"r0": (1, rows)}
