@@ -174,6 +174,18 @@ def test_short_pulses_and_kinks(singles):
     assert not singles
 
 
+def test_rows_with_many_switches_of_their_own_go_to_the_scalar_simulator(singles):
+    model = Model("seasons")
+    (period,) = model.parameters(period=1)
+    (x,) = model.states(x=0)
+    model.equations(sp.Eq(x.diff(t), sp.floor(t / period)))
+    model.horizon(10)
+    period = np.array([3, 0.11, 20, 0.7])
+    batch, whole = hcvgen.build(model).simulate_many({"period": period}), np.floor(10 / period)
+    assert singles == [{"period": 0.11}]
+    assert batch.final["x"] == pytest.approx(whole * (10 - period * (whole + 1) / 2), rel=1e-9)
+
+
 def test_events_are_left_to_the_scalar_simulator():
     model = Model("dosing")
     (when,) = model.parameters(when=1)
