@@ -74,7 +74,7 @@ def optimize() -> None:
 def _optimize(name: str) -> tuple[float, float]:
     system, model = hcvgen.load(name), hcvgen.build(name)
     names = varied(system, *system.rhs, system.objective.running)
-    table = draws(system, names, 128)
+    table = draws(system, names, 64)
     singles = [dict(zip(names, row, strict=True)) for row in table.T.tolist()]
 
     def loop() -> list[float]:
@@ -85,7 +85,8 @@ def _optimize(name: str) -> tuple[float, float]:
     difference = np.abs(batch.objective / loop() - 1).max()
     copies = 1 + int(1.0 / seconds(loop, repeats=1)[0])  # the same rows, repeated to a second's worth of the loop
     columns = dict(zip(names, np.tile(table, copies), strict=True))
-    times = seconds(loop, *(partial(model.optimize_many, columns, threads=count) for count in (1, 2)))
+    batches = (partial(model.optimize_many, columns, threads=count) for count in (1, 2))
+    times = seconds(loop, *batches, repeats=3 if copies > 2 else 1)
     looped, one, two = 1e6 * np.array(times) / len(singles) / [1, copies, copies]
     print(f"{name:24}{looped:8.1f}{one:10.1f}{two:11.1f}{looped / one:8.2f}{one / two:6.2f}  {difference:.0e}")
     return looped / one, one / two

@@ -110,6 +110,9 @@ class Optimizing:
         nodes, times = _first_nodes(numbers.horizon, switches), np.atleast_2d(self.timing.times(numbers.horizon))
         forward, backward = (wide.widened(kernels[name]).address for name in ("forward", "backward"))
         work = sweeping.Work(columns, nodes, times, np.flatnonzero(fit))
+        # Having freed a block this large, glibc keeps freed memory for reuse. Otherwise each thread returns its grids
+        # to the system after every group of rows, and spends a third of its time on page faults.
+        np.empty(2**24, dtype=np.uint8)
         sweeping.sweep_rows(forward, backward, float(model.sense), work, _limits(model, self.tol), out, served, stop)
 
 
