@@ -72,6 +72,12 @@ def draws(seeds: Sequence[int], names: Sequence[str] = ()) -> Iterator[Draw]:
         yield draw
 
 
+def varied(system: System, variation: str) -> System:
+    """A model at its own values, with a budget, a cap or a linear cost."""
+    draw = Draw(0, system.name, "as posed", system, {}, float(system.horizon.xreplace(system.values)))
+    return _varied(draw, variation, 0.4).system
+
+
 def _scaled(system: System, parameter: Parameter, factor: float) -> float:
     sums = sp.Tuple(*system.rhs, *(expr for _, expr in system.steps)).atoms(sp.Add)
     value = parameter.value

@@ -65,10 +65,9 @@ def integrate(
                         slope += WEIGHTS[stage, j] * k[j, i]
                     previous[i], trial[i] = trial[i], x[i] + h * slope
                 now = min(t + NODES[stage] * h, end)
+                share = min((now - start) / (end - start), 1.0)  # rounding must not take a control past a bound
                 for i in range(m):
-                    u[i] = controls[row - 1, i] + (now - start) / (end - start) * (
-                        controls[row, i] - controls[row - 1, i]
-                    )
+                    u[i] = controls[row - 1, i] + share * (controls[row, i] - controls[row - 1, i])
                 call(rates, (now, trial, u, parameters, k[stage]))
 
             error, change, distance = 0.0, 0.0, 0.0
@@ -86,7 +85,8 @@ def integrate(
                     error, culprit = size, i
 
             smallest = 1e-15 * abs(t) + 1e-100 * span
-            if error <= 1.0 or (error < math.inf and end - start < SLIVER * span):
+            on_jump = error < math.inf and end - start < SLIVER * span and h < SLIVER * end
+            if error <= 1.0 or on_jump:
                 t = end if h == end - t else t + h
                 for i in range(width):
                     x[i], k[0, i] = trial[i], k[6, i]
@@ -101,7 +101,7 @@ def integrate(
                 return STUCK, row, t, culprit
             if error > 1.0 or h >= wanted:
                 wanted = max(h * min(5.0, max(0.1, 0.9 * (error + 1e-10) ** -0.2)), smallest)
-                if end - start < SLIVER * span and error < math.inf:
+                if on_jump and t == end:
                     wanted = 1e-4 * span
             steps += 1
             if steps % 4096 == 0:

@@ -16,6 +16,12 @@ def copy(source: Array, target: Array) -> None:
 
 
 @compiled
+def swap(a: Array, b: Array) -> None:
+    for i in range(len(a)):
+        a[i], b[i] = b[i], a[i]
+
+
+@compiled
 def lu_factor(a: Array, pivots: np.ndarray) -> bool:
     """LU in place, with row exchanges and the diagonal inverted. False if singular or not finite."""
     n = len(a)

@@ -40,10 +40,10 @@ def sweep_limits(model: Description, tol: float, iterations: int | None = None) 
     """The last arguments of the sweep."""
     # A Newton iteration costs about n**2 first-order ones, so the larger the model the longer these go on.
     patience = max(len(model.states), 10)
-    return tol, 400 * patience, int(iterations or 20 * patience), model.autonomous
+    return tol, 1600 * patience, int(iterations or 20 * patience), model.autonomous
 
 
-def _problem(task: Task) -> tuple[Any, ...]:
+def _problem(task: Task) -> tuple[Any, Any, Any, Any, Any, float]:
     passes, inputs = task.kernels, task.inputs
     addresses = passes["forward"].address, passes["backward"].address
     return *addresses, inputs.parameters, inputs.initial, task.bounds, float(task.model.sense)

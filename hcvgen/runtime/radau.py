@@ -189,7 +189,8 @@ def march(
                     size = abs(whole[i] - halves[i]) / (atol[i] + rtol * max(abs(x[i]), abs(halves[i])))
                     if size > error:
                         error, culprit = size, i
-            accepted = error <= 1.0 or (solved and length < SLIVER * span)
+            on_jump = solved and length < SLIVER * span and (keep_all or end - t < SLIVER * end)
+            accepted = error <= 1.0 or on_jump
             if not accepted and end - t <= 2e-15 * abs(t) + 1e-100 * span:
                 return STUCK, kept, culprit
             if not accepted or pieces > 1:

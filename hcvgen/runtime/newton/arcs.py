@@ -52,7 +52,7 @@ def _crossings(problem: Problem, course: Course, i: int) -> list[tuple[float, fl
 
 
 def sharpened(problem: Problem, course: Course, jumping: list[int], snap: float) -> Course:
-    """The course with each crossing of the `jumping` controls made a jump, and near misses of a bound put on it."""
+    """The course with each crossing of the `jumping` controls made a jump, and near misses of 0 or a bound mended."""
     m = len(problem.spans)
     crossings = [(i, *crossing) for i in jumping for crossing in _crossings(problem, course, i)]
     switches = [switch for _, _, switch, _, _ in crossings]
@@ -64,7 +64,8 @@ def sharpened(problem: Problem, course: Course, jumping: list[int], snap: float)
         controls[(start < middles) & (middles < switch), i::m] = first
         controls[(switch <= middles) & (middles < end), i::m] = second
     spans = np.tile(problem.spans, 2)
-    for bound in np.hstack([problem.bounds, problem.bounds]):
+    lower, upper = np.hstack([problem.bounds, problem.bounds])
+    for bound in (np.clip(0.0, lower, upper), lower, upper):
         controls = np.where(np.abs(controls - bound) < snap * spans, bound, controls)
     return Course(course.times, controls)
 

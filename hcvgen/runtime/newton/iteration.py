@@ -1,8 +1,10 @@
 """The Newton iteration on one mesh, while the barrier shrinks."""
 
+import math
+
 from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import check_interrupt
-from hcvgen.runtime.linear import copy
+from hcvgen.runtime.linear import copy, swap
 from hcvgen.runtime.machine_code import compiled, entry_point
 from hcvgen.runtime.newton.barrier import Barrier, end_constraint, merit, room, update_duals
 from hcvgen.runtime.newton.expansion import expand
@@ -45,12 +47,14 @@ def iterate(
     while True:
         check_interrupt()
         if moved:
-            _adopt(trial, path)
-            if not expand(problem, times, path, duals, local):
-                status = BROKEN
-                break
-            if _too_coarse(local):
+            _swap(trial, path)
+            finite = expand(problem, times, path, duals, local)
+            if count and (_too_coarse(local) or not finite):  # the fall in the merit may be the mesh's doing
+                _swap(trial, path)
                 status = COARSE
+                break
+            if not finite:
+                status = BROKEN
                 break
             if count == 0 or _magnitude(path, least_scale) < 0.1 * b.scale:
                 b = _rescaled(problem, times, path, duals, b, least_scale)
@@ -86,23 +90,46 @@ def iterate(
             failures, caution, moved, centred = 0, 0.0, False, False
             continue
 
-        before, length, moved = merit(problem, b, times, path, duals), 1.0, False
-        noise = 3e-14 * (abs(before) + b.scale)
-        while length > 1e-4 and not moved:
-            moved = roll_out(problem, times, path, local, length, trial)
-            moved = moved and merit(problem, b, times, trial, duals) <= before - 1e-4 * length * decrement + noise
-            length *= 1.0 if moved else 0.4
+        length = _line_search(problem, b, times, path, trial, duals, local, decrement)
+        moved = length > 0.0
         if moved:
             update_duals(problem, b, times, path, local, duals)
         if length < 0.1:
             caution = max(10.0 * damping, 1e-2 * min(decrement / b.scale, 1.0), b.mu)
-        elif length == 1.0:
+        elif length >= 1.0:
             caution = 0.1 * caution if caution > b.mu else 0.0
         failures += length < 1.0 and length * decrement < 1e-2 * b.mu * b.scale
         history[count, 0], history[count, 1] = trial.ends[0] if moved else path.ends[0], decrement / b.scale
         history[count, 2] = len(times) - 1
         count += 1
     return status, count, b.mu, b.scale, _magnitude(path, least_scale)
+
+
+@compiled
+def _line_search(
+    problem: Problem, b: Barrier, times: Array, path: Path, trial: Path, duals: Duals, local: Local, decrement: float
+) -> float:
+    """Leave in `trial` a path along the step whose merit is lower, and return the length taken; 0 if there is none.
+
+    Where the merit falls faster than a parabola would, as when an outbreak is being put off, the step is lengthened.
+    """
+    start = merit(problem, b, times, path, duals)
+    length, best, least, again = 1.0, 0.0, start + 3e-14 * (abs(start) + b.scale), False
+    while length > 1e-4:
+        found = roll_out(problem, times, path, local, length, trial)
+        value = merit(problem, b, times, trial, duals) if found else math.inf
+        if again:
+            return length if found else 0.0
+        if value <= least - 1e-4 * length * decrement:
+            steep = start - value > (0.6 if length == 1.0 else 0.3) * length * decrement
+            if not (steep and 1.0 <= length < 1e3 and decrement > b.mu * b.scale):
+                return length
+            length, best, least = 3.0 * length, length, value
+        elif best:
+            length, again = best, True
+        else:
+            length *= 0.4
+    return 0.0
 
 
 @compiled
@@ -131,15 +158,15 @@ def _stiffen_bounds(problem: Problem, path: Path, local: Local, duals: Duals) ->
 
 
 @compiled
-def _adopt(trial: Path, path: Path) -> None:
-    copy(trial.ends, path.ends)
+def _swap(trial: Path, path: Path) -> None:
+    swap(trial.ends, path.ends)
     for k in range(len(path.controls)):
-        copy(trial.controls[k], path.controls[k])
-        copy(trial.nodes[k + 1], path.nodes[k + 1])
+        swap(trial.controls[k], path.controls[k])
+        swap(trial.nodes[k + 1], path.nodes[k + 1])
         for j in range(4):
-            copy(trial.excess[k, j], path.excess[k, j])
+            swap(trial.excess[k, j], path.excess[k, j])
             if j < 3:
-                copy(trial.stages[k, j], path.stages[k, j])
+                swap(trial.stages[k, j], path.stages[k, j])
 
 
 @compiled

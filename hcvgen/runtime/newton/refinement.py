@@ -17,7 +17,7 @@ from hcvgen.runtime.newton.outcome import Checked, Solution
 from hcvgen.runtime.results import Evidence, Optimum
 from hcvgen.runtime.task import Task, history_columns
 
-_ROUNDS, _ITERATIONS_A_ROUND = 60, 40
+_ROUNDS, _ITERATIONS_A_ROUND = 100, 40
 _FIRST_SMOOTHING = 0.05
 _CHATTERS = (
     "A cost that is concave in a control makes ever faster switching pay, so no control attains the best objective. "
@@ -40,12 +40,12 @@ class Descent:
     def __init__(self, task: Task, tol: float, most_iterations: int, mu: float) -> None:
         self.task, self.problem, self.tol = task, problem_of(task), tol
         self.aim = tol  # tightened when the final check disagrees with the estimate
-        self.barrier = Barrier(mu, 0.0)
+        self.barrier, self.least_mu = Barrier(mu, 0.0), 1.0
         self.history, self.iterations = np.empty((most_iterations, 3)), 0
         self.shapes = task.shapes()
         self.scanned = np.array([shape in ("concave", "indefinite") for shape in self.shapes])
         self.typical = typical_states(task)
-        self.longest = task.horizon / 16
+        self.longest, self.sharp_objective = task.horizon / 16, math.inf
         self.scales: list[float] = []  # the size of the objective: at the start, then after each round
         if task.model.smoothed:
             self.problem.stepper.parameters[-1] = _FIRST_SMOOTHING
@@ -53,11 +53,12 @@ class Descent:
     def rounds(self, course: Course) -> Iterator[Probe | Optimum]:
         """Where the descent stands after each round, and at last its result."""
         target, solution, setbacks = min(1e-4, self.barrier.mu), None, 0
+        last_error = math.inf
         while True:
             solution, status = self._solve(course, target, solution)
             course, mu, solved = solution.course, self.barrier.mu, status == iteration.SOLVED
             spent = self.iterations == len(self.history) or len(self.scales) > _ROUNDS or status == iteration.BROKEN
-            if status == iteration.COARSE and not spent and len(course.controls) < MOST_STEPS / 8:
+            if status == iteration.COARSE and not spent and len(course.controls) < MOST_STEPS / 2:
                 yield Probe(course, solution.path.ends[0], math.inf, self.iterations)
                 course = self._ahead_of_growth(solution)
                 continue
@@ -69,6 +70,12 @@ class Descent:
             yield Probe(course, solution.path.ends[0] + found.penalty, doubt, self.iterations)
 
             wanted = found.pieces(max(self.aim, mu), solved)
+            # A switch or an outbreak that moves on into long steps each round keeps the error from falling.
+            error = found.error if solved else found.discretisation
+            travelling, last_error = error > max(0.5 * last_error, 10 * self.aim, 10 * mu), error
+            if travelling:
+                self.longest = max(0.5 * self.longest, self.task.horizon / 1000)
+                wanted = np.maximum(wanted, course.lengths / self.longest)
             junctions = self._junction_pieces(course) if solved and mu < 1e-5 else np.zeros(1)
             pieces = np.minimum(np.maximum(np.maximum(wanted, junctions), 0.3) + 0.7, 8).astype(int)
             spent = spent or pieces.sum() > MOST_STEPS or setbacks > 3
@@ -78,7 +85,9 @@ class Descent:
                 if result.converged or spent:
                     yield result
                     return
-                setbacks += self._tighten()
+                setbacks, last_error = setbacks + self._tighten(), math.inf
+            elif done and found.violation > 0.5 * self.aim and mu > iteration.SMALLEST_MU:
+                self.least_mu, pieces = 1e-2 * mu, np.ones_like(pieces)  # a violation falls with the barrier, or never
             elif done and pieces.max() == 1:
                 self.aim *= 0.1
                 setbacks += self.aim < 1e-4 * self.tol
@@ -86,8 +95,8 @@ class Descent:
             if solved and found.error < 0.1:
                 target = max(min(target, (1e-3 if mu < 2e-6 else 1e-2) * mu), self._last_mu())
             # A switch moves slowly under a small barrier, so it is raised to suit what is still to be gained.
-            if status == iteration.UNFINISHED:
-                mu = max(mu, min(0.1 * found.residual, 1e-4))
+            if status == iteration.UNFINISHED or travelling:
+                mu = max(mu, min((10 if travelling else 0.1) * found.residual, 1e-3 if travelling else 1e-4))
                 target = max(target, 1e-2 * mu)
             elif pieces.max() > 1:
                 mu = max(mu, min(1e-2 * found.error, 1e-3 * mu**0.25))
@@ -95,7 +104,7 @@ class Descent:
             course = self._moved_far(course, found).split(pieces)
 
     def _last_mu(self) -> float:
-        return max(1e-3 * self.aim, iteration.SMALLEST_MU)
+        return max(min(1e-3 * self.aim, self.least_mu), iteration.SMALLEST_MU)
 
     def _solve(self, course: Course, target: float, earlier: Solution | None) -> tuple[Solution, int]:
         problem, n = self.problem, len(self.typical)
@@ -104,7 +113,8 @@ class Descent:
             self._take_sizes(course, path)
         duals = centred_duals(problem, course, math.prod(self.barrier), earlier and (earlier.course, earlier.duals))
         steps = len(course.controls)
-        local, history = new_local(problem, steps), self.history[self.iterations :][:_ITERATIONS_A_ROUND]
+        iterations = _ITERATIONS_A_ROUND if earlier or steps < 500 else 5  # a first look should be cheap
+        local, history = new_local(problem, steps), self.history[self.iterations :][:iterations]
         records = (problem, path, new_path(problem, steps), duals, local)
         least = 1e-14 * self.scales[0]
         status, count, *barrier, scale = iteration.iterate(records, course.times, self.barrier, target, least, history)
@@ -137,7 +147,9 @@ class Descent:
     def _ahead_of_growth(self, solution: Solution) -> Course:
         """The controls have set off growth that the mesh cannot follow: refine there, and a little everywhere."""
         course, growth = solution.course, solution.local.growth
-        self.longest = max(0.7 * self.longest, 2.0 / (growth / course.lengths)[1:].max())
+        self.longest = min(
+            self.longest, max(0.8 * self.longest, 2.0 / max((growth / course.lengths)[1:].max(), 1e-300))
+        )
         return course.split(np.clip(np.maximum(course.lengths / self.longest, growth / 1.5) + 0.5, 1, 8).astype(int))
 
     def _junction_pieces(self, course: Course) -> Array:
@@ -157,11 +169,11 @@ class Descent:
     def _tighten(self) -> bool:
         """Respond to a failed final check. True if that is a setback, rather than the next stage of smoothing."""
         parameters = self.problem.stepper.parameters
-        if self.task.model.smoothed and parameters[-1] > 0.1 * self.tol:
+        if self.task.model.smoothed and parameters[-1] > self.tol:
             parameters[-1] *= 0.2
             self.barrier = Barrier(max(self.barrier.mu, 1e-6), self.barrier.scale)
             return False
-        self.aim *= 0.2
+        self.aim, self.sharp_objective = 0.2 * self.aim, math.inf
         return True
 
     def _forms(self, course: Course, found: Assessment) -> Iterator[Course]:
@@ -213,6 +225,9 @@ class Descent:
 
     def _result(self, solution: Solution, found: Assessment) -> Optimum:
         checked, miss = self._check(solution, found)
+        if self.task.model.smoothed:  # the controls settle long before the smoothed objective meets the sharp one
+            change, self.sharp_objective = abs(checked.objective - self.sharp_objective), checked.objective
+            miss = min(miss, 0.5 * change / self._scale())
         evidence = self._evidence(solution, found, checked, miss)
         shortfalls = evidence.shortfalls()
         message = f"Not converged: {'; '.join(shortfalls)}." if shortfalls else ""

@@ -24,6 +24,19 @@ def feedback(gains: Array, length: float, move: Array) -> None:
 
 
 @compiled
+def _deviation(old: float, new: float, predicted: float, is_state: bool) -> float:
+    """How far a state has moved, in a form that is to first order new - old.
+
+    Infections change by factors. For such a state the logarithm is what stays near the linear prediction.
+    """
+    if is_state and old != 0.0 and new / old > 0.0 and abs(new - old) > 0.1 * abs(old):
+        by_factor = old * math.log(new / old)
+        if abs(by_factor - predicted) < abs(new - old - predicted):
+            return by_factor
+    return new - old
+
+
+@compiled
 def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: float, new: Path) -> bool:
     """Take `length` of the Newton step; with 0, follow the old controls. False if the states cannot be found."""
     s, controls, n = problem.stepper, old.controls.shape[1], old.stages.shape[2]
@@ -32,7 +45,8 @@ def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: fl
     copy(old.nodes[0], new.nodes[0])
     for k in range(len(times) - 1):
         for i in range(y):
-            move[controls + i] = new.nodes[k, i] - old.nodes[k, i]
+            predicted = length * local.moves[k, controls + i]
+            move[controls + i] = _deviation(old.nodes[k, i], new.nodes[k, i], predicted, i < n)
         if length > 0.0:
             feedback(local.gains[k], length, move)
         for i in range(controls):
@@ -46,16 +60,22 @@ def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: fl
             move[i] = min(max(change, -down), up)
             new.controls[k, i] = value + move[i]
         for i in range(n):
-            shift = 0.0
+            shift, before, now = 0.0, old.nodes[k, i], new.nodes[k, i]
             for j in range(controls + n if length > 0.0 else 0):
                 shift += local.transition[k, i, j] * move[j]
             for j in range(3):
-                new.stages[k, j, i] = old.stages[k, j, i] + (1.0 - C[j]) * move[controls + i] + C[j] * shift
+                if move[controls + i] == now - before:
+                    new.stages[k, j, i] = old.stages[k, j, i] + (1.0 - C[j]) * (now - before) + C[j] * shift
+                else:
+                    new.stages[k, j, i] = old.stages[k, j, i] / before * now
 
         x, lu, pivots = new.nodes[k, :n], local.lu[k], local.pivots[k]
         stage_controls(s, new.controls[k])
         if not solve_stages(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, length > 0.0):
-            return False
+            for j in range(3):
+                copy(x, new.stages[k, j])
+            if not solve_stages(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, False):
+                return False
         copy(new.stages[k, 2], new.nodes[k + 1])
         for i in range(n, y):
             mean = B[0] * s.outputs[0, i] + B[1] * s.outputs[1, i] + B[2] * s.outputs[2, i]

@@ -16,7 +16,7 @@ from hcvgen.runtime.results import Optimum
 from hcvgen.runtime.task import Settings, Task
 
 _STARTS, _NONCONVEX_STARTS, _RESCUE_STARTS = 3, 5, 5
-_PROBE_ITERATIONS = 40
+_PROBE_ITERATIONS, _PROBE_STEPS = 40, 500
 
 
 @dataclass
@@ -29,9 +29,10 @@ class _Start:
         try:
             for probe in self.rounds:
                 self.latest = probe
-                known = isinstance(probe, Probe) and probe.doubt < 0.02 * abs(probe.objective)
-                if not to_the_end and isinstance(probe, Probe) and (known or probe.iterations >= _PROBE_ITERATIONS):
-                    break
+                if not to_the_end and isinstance(probe, Probe):
+                    spent = probe.iterations >= _PROBE_ITERATIONS or len(probe.course.times) > _PROBE_STEPS
+                    if spent or probe.doubt < 0.02 * abs(probe.objective):
+                        break
         except SolverError as error:
             self.latest = error
         return self
@@ -42,9 +43,11 @@ def search(task: Task, settings: Settings, swept: tuple[Array, Array] | None) ->
     sense, tol, problem = task.model.sense, settings.tol, problem_of(task)
     # Every distinct optimum is finished when they are asked for or expected; otherwise only what could be the best.
     every = bool(settings.starts or {"concave", "indefinite"} & set(task.shapes()))
-    wanted = settings.starts or (_NONCONVEX_STARTS if every else 1 if task.model.convex else _STARTS)
+    wanted = settings.starts or (
+        _NONCONVEX_STARTS if every else 1 if task.model.convex else _STARTS + bool(problem.limits.size)
+    )
     fresh = (
-        _Start(Descent(task, tol, settings.max_iterations or 400, mu).rounds(course)).advance(False)
+        _Start(Descent(task, tol, settings.max_iterations or 600, mu).rounds(course)).advance(False)
         for course, mu in guesses(task, problem, swept)
     )
     starts, results = list(islice(fresh, wanted)), []

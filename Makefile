@@ -1,0 +1,36 @@
+# Each target sets up what it needs in .venv.
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: reproduce test lint benchmarks clean
+
+reproduce: .venv/.product
+	$(BIN)/hcvgen reproduce
+
+test: .venv/.tests
+	$(BIN)/python -m tests.compile_solvers
+	$(BIN)/pytest -n auto --dist loadfile
+
+lint: .venv/.tests
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/hcvgen generate --check
+
+benchmarks: .venv/.tests
+	$(BIN)/pip install --quiet -e ".[bench]"
+	for name in smooth constrained stress batches startup passes scale; do $(BIN)/python -m benchmarks.$$name || exit; done
+
+$(BIN)/pip:
+	$(PYTHON) -m venv .venv
+
+.venv/.product: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e .
+	touch $@
+
+.venv/.tests: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet -e ".[dev]"
+	touch $@ .venv/.product
+
+clean:
+	rm -rf .venv

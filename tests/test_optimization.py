@@ -1,0 +1,290 @@
+"""The solvers against closed forms and CasADi, and the honesty of what they report."""
+
+import math
+import signal
+import subprocess
+import sys
+import time
+
+import gallery
+import numpy as np
+import pytest
+from sympy import Eq, log, sqrt
+
+import hcvgen
+from benchmarks.casadi_peer import Program
+from benchmarks.problems import draws
+
+
+def solve(model, **options):
+    result = hcvgen.build(model).optimize(**options)
+    assert result.converged, result.message
+    assert not result.evidence.shortfalls()
+    assert np.all(np.diff(result.t) > 0)
+    return result
+
+
+def replayed(model, result, **options):
+    """What the reported controls cost, by the simulator."""
+    controls = {name: (result.t, values) for name, values in result.controls.items()}
+    return hcvgen.build(model).simulate(controls=controls, times=2001, **options)
+
+
+@pytest.mark.parametrize("name", gallery.JUDGED)
+def test_agrees_with_casadi(name):
+    """CasADi's controls are constant over a step and its constraints hold at nodes only, so it is good to 1e-4."""
+    model = gallery.JUDGED[name]()
+    result, judged = solve(model), Program(model.freeze(), 240, "ipopt", collocation=True).solve()
+    assert judged.solved
+    assert result.objective == pytest.approx(judged.objective, rel=1e-4)
+    assert replayed(model, result).objective == pytest.approx(result.objective, rel=2e-5)
+
+
+@pytest.mark.parametrize(
+    ("problem", "objective"),
+    [
+        (gallery.regulator, math.tanh(1)),
+        (gallery.two_valleys, -0.1),
+        (gallery.absolute_cost, 5.5),
+        (gallery.root_cost, 5.5),
+        (gallery.convex_response, 5.5),
+        (gallery.threshold, -3),
+    ],
+)
+def test_closed_forms(problem, objective):
+    assert solve(problem()).objective == pytest.approx(objective, rel=1e-6)
+
+
+@pytest.mark.parametrize("method", ["auto", "newton"])
+@pytest.mark.parametrize("tol", [1e-3, 1e-6, 1e-9])
+def test_the_tolerance_is_met(method, tol):
+    result = solve(gallery.regulator(), tol=tol, method=method)
+    assert result.objective == pytest.approx(math.tanh(1), rel=tol)
+    riccati = np.tanh(1 - result.t) * result.states["x"]
+    assert result.controls["u"] == pytest.approx(-riccati, abs=3 * tol**0.5)
+    assert result.adjoints["x"] == pytest.approx(2 * riccati, abs=tol**0.5)
+
+
+def test_an_optimum_of_zero():
+    assert abs(solve(gallery.tracking()).objective) < 1e-12
+
+
+@pytest.mark.parametrize("name", gallery.KINKED)
+def test_kinks_in_the_states(name):
+    """IPOPT fails on these, so the check is that the true model bears the answer out and no nudge improves on it."""
+    model = gallery.KINKED[name]()
+    result, sim = solve(model), hcvgen.build(model)
+    objective = replayed(model, result).objective
+    assert objective == pytest.approx(result.objective, rel=2e-6)
+    random = np.random.default_rng(1)
+    for _ in range(20):
+        nudge = np.interp(result.t, np.linspace(0, 60, 7), random.normal(0, 0.003, 7))
+        nudged = np.clip(result.controls["u"] + nudge, 0, 0.9)
+        assert sim.simulate(controls={"u": (result.t, nudged)}).objective > objective * (1 - 2e-6)
+
+
+def test_a_singular_arc_does_not_chatter():
+    model, x, _ = gallery.integrator("singular", start=1, bounds=(0, 4), horizon=2.3)
+    model.minimize((x - hcvgen.t**2) ** 2)
+    result = solve(model, horizon=1.9)
+    assert result.objective == pytest.approx(8 / 15, rel=1e-6)
+    assert result.switches["u"] == pytest.approx([1], abs=1.9e-3)
+    on_arc = result.t > 1.02
+    assert result.controls["u"][on_arc] == pytest.approx(2 * result.t[on_arc], abs=5e-3)
+    assert not result.controls["u"][result.t < 0.99].any()
+
+
+def test_distinct_local_optima_are_reported():
+    result = solve(gallery.two_valleys(), starts=6)
+    x = np.roots([4, 0, -3.8, 0.2]).real  # where x**2/10 + (x**2 - 1)**2 + x/5 is level
+    wells = sorted(x**2 / 10 + (x**2 - 1) ** 2 + x / 5)[:2]
+    assert result.local_optima == pytest.approx(wells, rel=2e-6)
+
+
+def test_chattering_is_explained():
+    """With a concave cost, holding x at 1/2 is cheapest by switching ever faster, which costs 1/2."""
+    model, x, u = gallery.integrator("chatter", start=0.5, rate=lambda x, u: u - x)
+    model.minimize(sqrt(u) + 50 * (x - 0.5) ** 2, terminal=0)
+    result = solve(model, tol=1e-4)
+    assert "faster switching" in result.message
+    assert set(result.controls["u"]) == {0.0, 1.0}
+    assert replayed(model, result).objective == pytest.approx(result.objective, rel=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("problem", "limit", "value"), [(gallery.budget, "stock", 8), (gallery.hospital_cap, "cap", 0.1)]
+)
+def test_multipliers_are_shadow_prices(problem, limit, value):
+    model, step = problem(), 1e-2 * value
+    (report,) = solve(model).constraints
+    eased, tightened = (solve(model, parameters={limit: value + s}, tol=1e-7).objective for s in (step, -step))
+    assert report.multiplier == pytest.approx((tightened - eased) / (2 * step), rel=2e-3)
+    assert report.violation <= 1e-6
+
+
+def test_a_cap_holds_between_the_reported_times():
+    model = gallery.hospital_cap()
+    result = solve(model)
+    assert replayed(model, result).states["I"].max() == pytest.approx(0.1, rel=3e-6)
+    ((start, end),) = result.constraints[0].active
+    assert np.interp((start + end) / 2, result.t, result.states["I"]) == pytest.approx(0.1, rel=1e-5)
+
+
+def test_a_slack_limit_has_no_price():
+    (report,) = solve(gallery.budget(), parameters={"stock": 1000}).constraints
+    assert (report.multiplier, report.violation) == (0, 0)
+
+
+def test_equalities():
+    model, x, u = gallery.integrator("equalities", bounds=(None, None), horizon=2)
+    v = model.control("v", bounds=(None, None))
+    model.maximize(-(u**2) - v**2 + x)
+    model.constrain(Eq(u + v, 1))
+    model.constrain_total(u, equal_to=3)
+    result = solve(model)  # 4u - 2 = 2 - t + constant
+    assert result.controls["u"] == pytest.approx(1.75 - result.t / 4, abs=1e-4)
+    assert result.objective == pytest.approx(-23 / 12, rel=2e-6)
+
+
+@pytest.mark.parametrize(
+    ("constrain", "culprit"),
+    [
+        (lambda model, x, u: model.constrain_final(x >= 2), "final x >= 2"),
+        (lambda model, x, u: model.constrain_final(x >= 1.001), "final x >= 1.001"),
+        (lambda model, x, u: model.constrain(x >= 0.1), "x >= 0.1"),
+        (
+            lambda model, x, u: (model.constrain_final(Eq(x, 0.9)), model.constrain_total(u, at_most=0.1)),
+            "<= 0.1|== 0.9",
+        ),
+    ],
+)
+def test_infeasible_problems_say_so(constrain, culprit):
+    model, x, u = gallery.integrator("infeasible")
+    model.minimize(u**2)
+    constrain(model, x, u)
+    result = hcvgen.build(model).optimize()
+    assert (result.converged, result.status) == (False, "infeasible")
+    assert any(part in result.message for part in culprit.split("|"))
+
+
+@pytest.mark.parametrize("options", [{"parameters": {"cap": 0.005}}, {"only": "none"}, {"parameters": {"beta": 8}}])
+def test_an_epidemic_that_cannot_be_capped(options):
+    result = hcvgen.build(gallery.hospital_cap()).optimize(**options)
+    assert result.status == "infeasible"
+    assert result.evidence.constraint_violation > 0.1
+
+
+@pytest.mark.parametrize("method", ["auto", "newton"])
+def test_scaling_does_not_matter(method):
+    model = gallery.JUDGED["quadratic"]()
+    unit = solve(model, method=method).objective
+    assert solve(model, parameters={"N": 1e8, "w": 0.5e8}, method=method).objective == pytest.approx(
+        1e8 * unit, rel=2e-6
+    )
+    for weight, horizon in [(1e-4, 60), (1e6, 60), (0.5, 3000), (1e-4, 600)]:
+        result = solve(model, parameters={"w": weight}, horizon=horizon, method=method)
+        assert result.objective <= hcvgen.build(model).simulate(horizon=horizon).objective * (1 + 1e-6)
+
+
+def test_a_weight_of_zero_or_less_changes_the_shape_of_h():
+    model, x, u = gallery.integrator("weight", start=3, horizon=2, rate=lambda x, u: -u)
+    model.minimize(x + u + model.parameter("w", 1) * (u**2 - u))
+    for weight in (0, -1):
+        result = solve(model, parameters={"w": weight})
+        assert result.objective == pytest.approx(5.5, rel=1e-6)
+        assert result.switches["u"] == pytest.approx([1], abs=2e-3)
+
+
+def test_a_short_pulse_in_the_cost_is_seen():
+    from sympy import Piecewise
+
+    model, x, u = gallery.integrator("pulse", bounds=(None, None), horizon=1000)
+    model.minimize(u**2 - 2 * u * Piecewise((1, (hcvgen.t > 400) & (hcvgen.t < 400.01)), (0, True)))
+    for method in ("auto", "newton"):
+        assert solve(model, method=method).objective == pytest.approx(-0.01, rel=1e-6)
+
+
+def test_the_sweep_is_fourth_order_and_the_textbook_second():
+    sim = hcvgen.build(gallery.regulator())
+    coarse, fine = (sim.optimize(method="textbook", steps=steps, tol=1e-12) for steps in (20, 40))
+    assert coarse.evidence.settled and not coarse.converged
+    assert np.diff(coarse.t) == pytest.approx(1 / 40)
+    errors = [abs(result.controls["u"][0] + math.tanh(1)) for result in (coarse, fine)]
+    assert errors[0] / errors[1] == pytest.approx(4, rel=0.1)
+    assert sim.optimize(tol=1e-10).evidence.steps < 400
+
+
+def test_the_textbook_sweep_agrees_where_it_converges_and_admits_where_not():
+    sim = hcvgen.build("wameko2019")
+    assert solve("wameko2019", method="textbook", tol=1e-5).objective == pytest.approx(
+        sim.optimize().objective, rel=1e-5
+    )
+    cycling = hcvgen.build("shah2018").optimize(method="textbook", max_iterations=200)
+    assert not cycling.converged
+    assert "not settled" in cycling.message
+
+
+def test_running_out_of_iterations_is_not_convergence():
+    sim = hcvgen.build("akeremale2026_coupled")
+    result = sim.optimize(max_iterations=2)
+    assert (result.converged, result.status) == (False, "not converged")
+    assert result.objective <= sim.simulate().objective
+
+
+def test_nan_never_passes_for_a_control_on_its_bound():
+    model, x, u = gallery.integrator("nan", start=1, rate=lambda x, u: -2 - u)
+    model.minimize(log(x) + u**2)
+    with pytest.raises(hcvgen.SolverError, match=r"not finite at t = 0\.[3-5]"):
+        hcvgen.build(model).optimize()
+
+
+def test_a_blow_up_names_the_state_and_the_time():
+    model, x, u = gallery.integrator("blow_up", start=1, horizon=2, rate=lambda x, u: x**2 + u / 1000)
+    model.minimize(x + u**2)
+    with pytest.raises(hcvgen.SolverError, match=r"x blows up or becomes NaN at t = (0\.999|1)"):
+        hcvgen.build(model).optimize()
+
+
+@pytest.mark.parametrize(
+    ("options", "complaint"),
+    [
+        ({"only": ["u4"]}, "no control u4"),
+        ({"tol": 0}, "tolerance"),
+        ({"parameters": {"betta1": 1}}, "Did you mean beta1"),
+        ({"parameters": {"beta1": math.nan}}, "finite"),
+        ({"horizon": -1}, "horizon"),
+        ({"method": "newtn"}, "Did you mean newton"),
+    ],
+)
+def test_bad_arguments(options, complaint):
+    with pytest.raises(hcvgen.InputError, match=complaint):
+        hcvgen.build("wameko2019").optimize(**options)
+
+
+def test_a_slice_of_the_stress_run():
+    """The two sweeps share nothing but the kernels, so each checks the other's error estimate."""
+    for draw in draws(range(36), ["alhassan2020", "shah2018_convex", "wameko2019_mass_action"]):
+        result = draw.optimize()
+        assert result.converged, draw
+        if result.method == "sweep":
+            assert result.objective == pytest.approx(draw.optimize(method="newton", tol=1e-7).objective, rel=1e-6), draw
+        else:
+            controls = {name: (result.t, values) for name, values in result.controls.items()}
+            assert draw.simulate(controls).objective == pytest.approx(result.objective, rel=1e-6), draw
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="sends SIGINT")
+def test_ctrl_c_ends_a_long_solve():
+    script = (
+        "import hcvgen, signal; signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "sim = hcvgen.build('shah2018'); sim.optimize(method='textbook', max_iterations=1); print(flush=True)\n"
+        "sim.optimize(method='textbook', steps=100_000, max_iterations=1_000_000)"
+    )
+    with subprocess.Popen([sys.executable, "-c", script], stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        try:
+            process.stdout.readline()
+            time.sleep(0.5)
+            process.send_signal(signal.SIGINT)
+            assert process.communicate(timeout=60)[1].rstrip().endswith(b"KeyboardInterrupt")
+        finally:
+            process.kill()
