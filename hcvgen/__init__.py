@@ -11,6 +11,7 @@ from hcvgen.errors import HcvgenError, InputError, SolverError
 if TYPE_CHECKING:
     from hcvgen.builder import build
     from hcvgen.derive.derivation import Derivation
+    from hcvgen.report.whole import write_report
     from hcvgen.spec.loading import load
     from hcvgen.spec.model import Model
     from hcvgen.spec.symbols import t
@@ -31,6 +32,7 @@ __all__ = [
     "sample",
     "sweep",
     "t",
+    "write_report",
 ]
 
 _HOMES = {
@@ -42,6 +44,7 @@ _HOMES = {
     "sample": "hcvgen.studies.sampling",
     "sweep": "hcvgen.studies.sweeping",
     "t": "hcvgen.spec.symbols",
+    "write_report": "hcvgen.report.whole",
 }
 
 

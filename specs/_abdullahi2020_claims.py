@@ -1,6 +1,8 @@
 """What Abdullahi et al. (2020) print."""
 
-from sympy import And
+from sympy import And, Integral, exp
+
+from hcvgen import t
 
 
 def record(model):
@@ -50,6 +52,20 @@ def record(model):
     paper.holds(runs["E"].final(cost) < runs["C"].final(cost), at="Fig. 3, E later")
     cheap = And(*(runs[name].peak(cost) < runs[dear].minimum(cost) for name in "ABD" for dear in "CE"))
     paper.holds(cheap, at="Fig. 3, A, B and D", note="This needs the cost of cirrhosis to be charged in C and E only.")
+
+    states = (S_u, S_e, I_u, I_a, C_u, C_a, X_u, X_a)
+    *weights, r = paper.symbols("q1 q2 q3 q4 q5 q6 q7 q8 r")
+    qalys = paper.define("QALYs", exp(-r * t) * sum(q * state for q, state in zip(weights, states, strict=True)))
+    strategies = {name: runs[name] for name in "ABCDE"}
+    paper.figure("Fig. 2", {"People infected": infected}, runs, "The infected population under each strategy.")
+    paper.figure("Fig. 3", {"Cost, $ a year": cost}, strategies, "The cost of each strategy over time, not discounted.")
+    paper.figure(
+        "Fig. 4",
+        {"Discounted QALYs so far": Integral(qalys, t)},
+        strategies,
+        "The QALYs that each strategy accrues. The paper's final values are those of its table of ICERs.",
+        described="Table 4 (ICERs)",
+    )
 
     rows = {  # cost, QALYs, ICER
         "A": ("1.4270E+11", "1.1526E+11", "dominated"),

@@ -1,6 +1,8 @@
 """What Akeremale et al. (2026) print. Their controls mu1 and mu2 are u1 and u2 here."""
 
-from sympy import Max, Min
+from sympy import Integral, Max, Min
+
+from hcvgen import t
 
 
 def record(model, coupled):
@@ -132,3 +134,15 @@ def record(model, coupled):
     ):
         paper.value(base.peak_time(state), month, within=month / 4, at=f"6, {at}", note="The time is approximate.")
     paper.value(100 * (1 - controls.at(C, 40) / base.at(C, 40)), 55, at="Abstract")
+
+    paper.figure("Fig. 2", [[S, L, A, C, H, R]], caption="All the classes, with the controls off.")
+    for number, state in enumerate((S, L, A, C, H, R), start=3):
+        paper.figure(f"Fig. {number}", state, caption=f"{state.name} alone, with the controls off.")
+    running = C1 * A + C2 * C + (B1 * u1**2 + B2 * u2**2) / 2
+    paper.figure(
+        "Fig. 9",
+        {"States": [S, L, A, C, H, R], "Controls": [u1, u2], "Objective so far": Integral(running, t)},
+        paper.run(optimal=[u1, u2]),
+        "The states, the controls and the objective under optimal control.",
+        note="The paper gives no weights, so its curves cannot be recovered. As modelled, u2 never helps.",
+    )

@@ -67,3 +67,6 @@ def record(model):
             paper.holds(run.final(state) < base.final(state), at=at)
         for u, drop in zip(controls, drops, strict=True):
             paper.value(run.until(u > 0.5), drop, at=at, note="Read as the time at which the control falls below half.")
+        runs = {"no control": base, "optimal": run}
+        caption = f"Optimal {' and '.join(u.name for u in controls)}, with the other controls off."
+        paper.figure(at, [*states, controls], runs, caption)

@@ -195,3 +195,9 @@ def record(model, mass_action):
     paper.holds(left([u1, u3], C) < left([u1, u3], A), at="6.5")
     paper.holds(left([u2, u3], A + C) > 0.5, at="6.6", note="A slight variation is read as less than half.")
     paper.holds(left([u1, u2, u3], A + C) < 0.05, at="6.7", note="Vanishing is read as a fall of over 95%.")
+
+    subsets = ([u1], [u2], [u3], [u1, u2], [u1, u3], [u2, u3], [u1, u2, u3])
+    for number, controls in enumerate(subsets, start=1):
+        runs = {"no control": base, "optimal": paper.run(optimal=controls)}
+        caption = f"The infected with {', '.join(u.name for u in controls)} optimal, and with no control."
+        paper.figure(f"Figure {number + 2}", [A, C, controls], runs, caption, described=f"6.{number}")

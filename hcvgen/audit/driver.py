@@ -33,7 +33,7 @@ def audit(spec: str | os.PathLike[str] | Model | System, *, impact: bool = True,
         findings += verdicts
         found += _of_printed_equations(model, paper, history, found)
         impacts += [measure_impact(model, paper, verdicts, history.meanings)] if impact and simulate else []
-    return Audit(model.system.name, tuple(findings), tuple(found), tuple(filter(None, impacts)))
+    return Audit(model.system.name, tuple(findings), tuple(found), tuple(filter(None, impacts)), model.system)
 
 
 def _of_printed_equations(model: Variant, paper: Publication, history: History, known: Sequence[Check]) -> list[Check]:

@@ -1,10 +1,12 @@
 """What an audit finds, as immutable records."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal, get_args
 
 import sympy as sp
+
+from hcvgen.spec.system import System
 
 Verdict = Literal["wrong", "conditional", "undecided", "correct"]
 VERDICTS: tuple[Verdict, ...] = get_args(Verdict)
@@ -102,6 +104,12 @@ class Audit:
     claims: tuple[Finding, ...]
     checks: tuple[Check, ...]
     impact: tuple[Impact, ...]
+    system: System = field(repr=False, compare=False)
+
+    def _repr_markdown_(self) -> str:
+        from hcvgen.report import audit, markdown
+
+        return markdown.render(audit.document(self, self.system))
 
     @property
     def counts(self) -> dict[Verdict, int]:

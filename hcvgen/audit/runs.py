@@ -66,8 +66,8 @@ class Runs:
         if measure.time is not None:
             if scenario.optimal and measure.time > self.optimum(scenario).t[-1]:
                 raise Unknown(f"The optimal controls end before t = {measure.time:g}.")
-            return float(self._course(scenario, of, [measure.time, measure.time or 1e-9])[1][0])
-        times, course = self._course(scenario, of, POINTS)
+            return float(self.course(scenario, of, [measure.time, measure.time or 1e-9])[1][0])
+        times, course = self.course(scenario, of, POINTS)
         if measure.statistic == "at":
             return float(course[-1])
         if measure.statistic == "total":
@@ -81,10 +81,10 @@ class Runs:
                 index = int(np.argmin(course) if measure.statistic == "minimum" else np.argmax(course))
             if closer:
                 ends = times[max(index - 1, 0)], times[min(index + 1, len(times) - 1)]
-                times, course = self._course(scenario, of, np.linspace(*ends, 201))
+                times, course = self.course(scenario, of, np.linspace(*ends, 201))
         return float((times if measure.statistic in ("peak_time", "until") else course)[index])
 
-    def _course(self, scenario: Scenario, expr: sp.Expr, times: Any) -> tuple[np.ndarray, np.ndarray]:
+    def course(self, scenario: Scenario, expr: sp.Expr, times: Any) -> tuple[np.ndarray, np.ndarray]:
         system, run = self._system, self.simulate(scenario, times)
         constants = {p: run.parameters[p.name] for p in system.p}
         evaluate = function([expr], system.steps, [t, *system.x, *system.u], constants)

@@ -15,7 +15,7 @@ from hcvgen.formats.json import print_json
 # Each is a module of this package with a function of the same name.
 COMMANDS = (
     *("new", "derive", "audit", "generate", "simulate", "optimize", "compare", "sample"),
-    *("reproduce", "import_", "export"),
+    *("report", "reproduce", "import_", "export"),
 )
 
 # typer exports only this subclass, and takes its parent from click or from its own copy, by version.

@@ -28,6 +28,7 @@ def compare(
         str | None, typer.Option(metavar="NAME", help="The code page of a table that is not Unicode, such as cp1251.")
     ] = None,
     out: options.Out = None,
+    plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
     """Rank strategies, or every subset of the controls, by cost and effect. --out takes a .csv or .json file."""
@@ -36,6 +37,7 @@ def compare(
     from hcvgen.report.comparison import comparison_text
     from hcvgen.studies import comparison
 
+    running.check_plot(plot)
     running.check_out(out, source, params)
     is_table = comparison.is_table(source)
     if is_table and (settings or params):
@@ -56,4 +58,4 @@ def compare(
             encoding=encoding,
             progress=progress,
         )
-    running.deliver(result, comparison_text(result), json, out)
+    running.deliver(result, comparison_text(result), json, out, plot)

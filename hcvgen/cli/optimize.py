@@ -1,8 +1,10 @@
+from contextlib import suppress
 from typing import Annotated
 
 import typer
 
 from hcvgen.cli import options, running
+from hcvgen.errors import SolverError
 
 _TEXTBOOK = "With --method textbook"
 
@@ -25,11 +27,13 @@ def optimize(
     steps: Annotated[int, typer.Option(help="Steps of the grid.", rich_help_panel=_TEXTBOOK)] = 1000,
     relaxation: Annotated[float, typer.Option(help="Weight of the new control.", rich_help_panel=_TEXTBOOK)] = 0.5,
     out: options.Out = None,
+    plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
     """Find the optimal controls. --out takes a .csv or .json file."""
     from hcvgen.report.runs import optimum_text
 
+    running.check_plot(plot)
     simulator = running.simulator(spec, out)
     values = running.values(simulator, settings, params)
     running.check_signs(simulator, values)
@@ -45,4 +49,10 @@ def optimize(
         relaxation=relaxation,
         max_iterations=max_iterations,
     )
-    running.deliver(result, optimum_text(result), json, out)
+    baseline = None
+    if plot is not None:
+        with suppress(SolverError):  # a model may blow up without its controls
+            baseline = simulator.simulate(
+                values | dict.fromkeys(result.controls, 0.0), horizon=horizon, strategy=strategy
+            )
+    running.deliver(result, optimum_text(result), json, out, plot, baseline=baseline)

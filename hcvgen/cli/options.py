@@ -28,6 +28,7 @@ Horizon = Annotated[
     float | None, typer.Option("--horizon", metavar="T", help="The final time, in place of the spec's.")
 ]
 Out = Annotated[Path | None, typer.Option("--out", metavar="PATH", help="Write the result to this file.")]
+Plot = Annotated[Path | None, typer.Option("--plot", metavar="FILE", help="Draw the result: .png, .svg or .pdf.")]
 Strategy = Annotated[str | None, typer.Option("--strategy", metavar="NAME", help="Start from a strategy's values.")]
 Threshold = Annotated[
     float | None, typer.Option("--threshold", metavar="PRICE", help="What a unit of effect is worth to you.")

@@ -18,7 +18,7 @@ def reproduce(
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write in.")] = Path("hcvgen-reports"),
     json: options.Json = False,
 ) -> None:
-    """Derive, audit, generate, simulate and optimise every bundled spec."""
+    """Derive, audit, generate, simulate and optimise every bundled spec, and write their reports and an index."""
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     from hcvgen.report import reproduction
 
@@ -26,8 +26,8 @@ def reproduce(
         specs_in(bundled_folder()), out, lambda news: print(news, file=sys.stderr, flush=True)
     )
     if json:
-        print_json({"format": 1, "specs": list(map(asdict, summaries))})
+        print_json({"format": 1, "index": str(out / reproduction.INDEX), "specs": list(map(asdict, summaries))})
     else:
-        print(f"\n{reproduction.summary_text(summaries)}\n\nWrote {out}")
+        print(f"\n{reproduction.summary_text(summaries)}\n\nOpen {out / reproduction.INDEX} for the reports.")
     if any(summary.converged is False for summary in summaries):
         raise typer.Exit(SolverError.exit_status)

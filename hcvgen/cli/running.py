@@ -73,12 +73,24 @@ def check_out(out: Path | None, *inputs: str | Path | None) -> None:
             raise InputError(f"--out would replace the input {out}", "Choose another name.")
 
 
-def deliver(result: "Trajectory | Result", text: str, json: bool, out: Path | None) -> None:
+def check_plot(plot: Path | None) -> None:
+    if plot is not None:
+        from hcvgen.report.plots.canvas import plot_format
+
+        plot_format(plot)
+
+
+def deliver(
+    result: "Trajectory | Result", text: str, json: bool, out: Path | None, plot: Path | None, **drawing: Any
+) -> None:
     if out is not None:
         result.save(out)
+    if plot is not None:
+        result.plot(plot, **drawing)
     if json:
         print_json(result.to_dict())
     else:
-        print(text + (f"\n\nwrote {out}" if out else ""))
+        written = " and ".join(str(path) for path in (out, plot) if path)
+        print(text + (f"\n\nwrote {written}" if written else ""))
     if not getattr(result, "converged", True):
         raise typer.Exit(SolverError.exit_status)

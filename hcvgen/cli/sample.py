@@ -52,6 +52,7 @@ def sample(
         Path | None, _option("--resume", "DIR", _WHERE, "Keep finished chunks here, and go on from those there.")
     ] = None,
     out: options.Out = None,
+    plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
     """Measure uncertainty and global sensitivity. --out takes a .csv or .json file.
@@ -65,6 +66,7 @@ def sample(
     from hcvgen.report.sampling import sample_text, sweep_text
     from hcvgen.studies import sampling, sweeping
 
+    running.check_plot(plot)
     running.check_out(out, params, ranges)
     drawing: dict[str, Any] = {"samples": samples, "design": design, "seed": seed, "sobol": sobol or None}
     drawing |= {"by": by, "threshold": threshold, "effect": effect, "into": into}
@@ -85,7 +87,7 @@ def sample(
         else:
             chosen = asked if vary or ranges else None
             result = sampling.sample(system, values, vary=chosen, hold=held, progress=progress, **shared)
-    running.deliver(result, sweep_text(result) if sweep else sample_text(result), json, out)
+    running.deliver(result, sweep_text(result) if sweep else sample_text(result), json, out, plot)
 
 
 def _flagged(flags: list[str], table: dict[str, Any]) -> dict[str, Any]:

@@ -14,12 +14,14 @@ def simulate(
     points: Annotated[int, typer.Option(help="How many equally spaced times to report.")] = 201,
     rtol: Annotated[float, typer.Option(help="The relative error allowed in each step.")] = 1e-9,
     out: options.Out = None,
+    plot: options.Plot = None,
     json: options.Json = False,
 ) -> None:
     """Integrate a model with its controls off. --out takes a .csv or .json file."""
     from hcvgen.report.runs import simulation_text
 
+    running.check_plot(plot)
     simulator = running.simulator(spec, out)
     values = running.values(simulator, settings, params)
     result = simulator.simulate(values, horizon=horizon, strategy=strategy, times=points, rtol=rtol)
-    running.deliver(result, simulation_text(result), json, out)
+    running.deliver(result, simulation_text(result), json, out, plot)

@@ -39,6 +39,11 @@ class Derivation:
     def __repr__(self) -> str:
         return f"Derivation({self.system.name!r})"
 
+    def _repr_markdown_(self) -> str:
+        from hcvgen.report import derivation, markdown
+
+        return markdown.render(derivation.document(self))
+
     @cached_property
     def uncontrolled(self) -> System:
         """The model with 0 for each control in its equations."""

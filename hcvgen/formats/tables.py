@@ -107,7 +107,10 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
 
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(map(safe, header))
+    if all(name.isidentifier() for name in header):  # safe bare, and then any program can read them
+        text.write(",".join(header) + "\n")
+    else:
+        writer.writerow(map(safe, header))
     writer.writerows(map(safe, row) for row in rows)
     return text.getvalue()
 

@@ -5,27 +5,47 @@ from collections.abc import Iterator, Sequence
 
 import sympy as sp
 
-from hcvgen.audit.findings import Audit, Check, Finding
+from hcvgen.audit.findings import Audit, Check, Difference, Finding
 from hcvgen.derive.wording import Template, listed
-from hcvgen.report.document import Block, Bullets, Document, Equation, Equations, Prose, Section, Table, Words
+from hcvgen.report.document import (
+    Block,
+    Bullets,
+    Contrast,
+    Document,
+    Equation,
+    Equations,
+    Mark,
+    Prose,
+    Section,
+    Table,
+    Tone,
+    Words,
+)
 from hcvgen.spec.system import System
+
+TONES: dict[str | None, Tone] = {"correct": "good", "wrong": "bad"}
+_WEIGHTIEST = ("r0", "equation", "control", "adjoint", "hamiltonian", "icer", "dfe", "stability", "sensitivity")
 
 
 def document(audit: Audit, system: System) -> Document:
+    return Document(f"Audit of {audit.model}", system, [Bullets(list(summary(audit))), *sections(audit)])
+
+
+def sections(audit: Audit) -> list[Block]:
     papers = list(dict.fromkeys(claim.paper for claim in audit.claims))
-    blocks: list[Block] = [Bullets(list(_summary(audit)))]
+    blocks: list[Block] = []
     for paper in papers:
         claims = [claim for claim in audit.claims if claim.paper == paper]
         blocks += _sections(_findings(audit, paper, claims), f": {paper}" * (len(papers) > 1))
     blocks += _sections({"Checks of the model": [_checks([check for check in audit.checks if check.paper is None])]})
-    return Document(f"Audit of {audit.model}", system, blocks)
+    return blocks
 
 
 def _sections(parts: dict[str, list[Block]], suffix: str = "") -> list[Block]:
     return [Section(title + suffix, blocks) for title, blocks in parts.items() if blocks]
 
 
-def _summary(audit: Audit) -> Iterator[Words]:
+def summary(audit: Audit) -> Iterator[Words]:
     if not audit.claims:
         yield "The spec has no claims, so only the model is checked. Record a paper's formulas with model.paper(...)."
     else:
@@ -42,6 +62,22 @@ def _summary(audit: Audit) -> Iterator[Words]:
     yield from (f"Warning ({check.name}): {check.message}" for check in warnings)
     if not warnings:
         yield "The checks of the model itself raise no warning."
+
+
+def headline(audit: Audit) -> Words:
+    """The counts, and what is wrong by a slip of its own: first the results that most rests on."""
+    if not audit.claims:
+        return "The spec records no paper's claims, so only the model is checked."
+    own = [claim for claim in audit.claims if claim.verdict == "wrong" and not claim.inherited_from]
+    own.sort(key=lambda claim: _WEIGHTIEST.index(claim.kind) if claim.kind in _WEIGHTIEST else len(_WEIGHTIEST))
+    names = dict.fromkeys(_name(claim) if not claim.at else f"{claim.subject} [{claim.at}]" for claim in own)
+    marks = [span for verdict, count in audit.counts.items() if count for span in (", ", badge(verdict, count))]
+    slips = f" Wrong by a slip of its own: {listed(names, 7)}." * bool(own)
+    return (*marks[1:], f" of {len(audit.claims)} claim{'s' * (len(audit.claims) > 1)}.{slips}")
+
+
+def badge(verdict: str, count: int | None = None) -> Mark:
+    return Mark(verdict if count is None else f"{count} {verdict}", TONES.get(verdict, "doubt"))
 
 
 def _places(claims: Sequence[Finding]) -> str:
@@ -83,17 +119,25 @@ def _wrong(claim: Finding) -> Section:
     said = f"Printed: {claim.printed}." if isinstance(claim.printed, str) else ""
     blocks: list[Block] = [Prose(" ".join(filter(None, (said, claim.explanation, claim.note))))]
     granted = f"with {claim.assumption}" if claim.assumption else ""
-    differences = [difference for difference in claim.differences if difference.corrected != difference.printed]
+    heading, differences = f"derived {granted}".strip(), _differences(claim)
     if len(differences) > 1 or (differences and isinstance(claim.printed, sp.MatrixBase)):
         rows = [(d.where, d.slip, d.printed, d.corrected) for d in differences]
-        blocks.append(Table(("entry", "slip", "printed", f"corrected {granted}".strip()), rows))
+        table = Table(("entry", "slip", "printed", f"corrected {granted}".strip()), rows)
+        blocks.append(
+            Contrast([(f"{d.where}: {d.slip}", d.printed, d.corrected) for d in differences], heading, [table])
+        )
     elif differences:
         pair = [Equation(_label("printed"), differences[0].printed)]
         pair += [Equation(_label("corrected"), differences[0].corrected, remark=granted)]
-        blocks.append(Equations(pair + _derived(claim) * bool(granted)))
+        blocks.append(Contrast([("", differences[0].printed, differences[0].corrected)], heading, [Equations(pair)]))
+        blocks += [Equations(_derived(claim))] if granted and _derived(claim) else []
     if claim.counterexample and str(claim.counterexample) not in claim.explanation:
         blocks.append(Prose(str(claim.counterexample)))
     return Section(", ".join(filter(None, (claim.at, claim.subject))).removesuffix(", statement"), blocks)
+
+
+def _differences(claim: Finding) -> list[Difference]:
+    return [difference for difference in claim.differences if difference.corrected != difference.printed]
 
 
 def _derived(claim: Finding) -> list[Equation]:
@@ -108,6 +152,13 @@ def _conditional(claims: Sequence[Finding]) -> Iterator[Block]:
     for assumption, group in groups.items():
         yield Prose(f"Right only with {assumption}:")
         yield Bullets([_lacking(claim) for claim in group])
+        rows = [
+            (", ".join(filter(None, (claim.at, d.where or claim.subject))), d.printed, d.corrected)
+            for claim in group
+            for d in _differences(claim)
+            if d.corrected is not None
+        ]
+        yield from [Contrast(rows, "derived without that")] * bool(rows)
 
 
 def _lacking(claim: Finding) -> Words:

@@ -45,21 +45,31 @@ def meanings(measures: Measures) -> list[str]:
 def comparison_text(result: Comparison) -> str:
     strategies = sorted(result.strategies, key=lambda s: (s.effect, s.cost))
     rows = [
-        (s.name, amount(s.cost), amount(s.effect), amount(s.icer), amount(s.net_benefit), _verdict(s))
+        (s.name, amount(s.cost), amount(s.effect), amount(s.icer), amount(s.net_benefit), verdict(s))
         for s in strategies
     ]
-    parts = ["\n".join(_answer(result)), table(("strategy", "cost", "effect", "ICER", "net benefit", "status"), rows)]
+    head = answer(result)
+    if result.threshold is None and any(s.icer is not None for s in strategies):
+        head.append("Take each step whose ICER is less than a unit of effect is worth to you; --threshold does that.")
+    parts = [
+        f"{result.name}: " + "\n".join(head),
+        table(("strategy", "cost", "effect", "ICER", "net benefit", "status"), rows),
+    ]
     parts.append(_outcomes(result, strategies))
     if len(components := strategies[0].costs) > 1:
         parts.append(table(("cost of", *components), [(s.name, *map(amount, s.costs.values())) for s in strategies]))
+    return "\n\n".join(filter(None, [*parts, "\n".join(notes(result))]))
+
+
+def notes(result: Comparison) -> list[str]:
     remarks = [f"{name} is not ranked: {reason}." for name, reason in result.unranked.items()]
-    remarks += [f"{s.name} did not converge. {s.message}" for s in strategies if not s.converged]
+    remarks += [f"{s.name} did not converge. {s.message}" for s in result.strategies if not s.converged]
     remarks += [*result.notes, *meanings(result.measures)]
-    if any(s.gdp_class for s in strategies):
+    if any(s.gdp_class for s in result.strategies):
         remarks.append(
             "The classes take the threshold as the GDP per head: ICERs below it, up to 3 times it, and above."
         )
-    return "\n\n".join(filter(None, [*parts, "\n".join(remarks)]))
+    return remarks
 
 
 def _outcomes(result: Comparison, strategies: Sequence[Strategy]) -> str:
@@ -72,12 +82,12 @@ def _outcomes(result: Comparison, strategies: Sequence[Strategy]) -> str:
     return table(header, rows) if any(row[1:3] != ("", "") for row in rows) else ""
 
 
-def _verdict(strategy: Strategy) -> str:
+def verdict(strategy: Strategy) -> str:
     extra = strategy.gdp_class or ("cheapest" if strategy.status == FRONTIER and strategy.icer is None else "")
     return status(strategy) + (f", {extra}" if extra else "")
 
 
-def _answer(result: Comparison) -> list[str]:
+def answer(result: Comparison) -> list[str]:
     lines = []
     if result.threshold is not None:
         lines.append(f"{result.preferred} has the greatest net benefit at {price(result.threshold, result.measures)}.")
@@ -88,6 +98,4 @@ def _answer(result: Comparison) -> list[str]:
         steps.setdefault(strategy.against, []).append(strategy.name)
     names = [" = ".join(equals) for equals in steps.values()]
     lines.append(f"The frontier, cheapest first: {' -> '.join(names[:20])}{' -> ...' * (len(names) > 20)}")
-    if result.threshold is None and len(names) > 1:
-        lines.append("Take each step whose ICER is less than a unit of effect is worth to you; --threshold does that.")
-    return [f"{result.name}: {lines[0]}", *lines[1:]]
+    return lines

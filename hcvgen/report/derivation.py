@@ -2,18 +2,16 @@
 
 from collections.abc import Iterator
 
-import sympy as sp
-
 from hcvgen.derive.algebra import gathered
 from hcvgen.derive.derivation import Derivation
 from hcvgen.derive.flows import SMALL_MODEL
 from hcvgen.derive.names import R0
 from hcvgen.derive.wording import Template, listed
 from hcvgen.report import equilibria, threshold
-from hcvgen.report.document import Block, Bullets, Document, Equation, Matrix, Prose, Section, Table, Words
+from hcvgen.report.document import Block, Bullets, Document, Matrix, Prose, Section, Words
+from hcvgen.report.model import model
 from hcvgen.report.optimality import optimality
-from hcvgen.report.phrases import MOST_ROWS, Glossary, equations, left_out, rate_of, short
-from hcvgen.spec.system import System
+from hcvgen.report.phrases import Glossary
 
 NO_INFECTION = "the spec does not say which states are infected; add model.infection(infected=[...])"
 NO_OBJECTIVE = "the spec has no objective; add model.minimize(...) or model.maximize(...)"
@@ -21,8 +19,14 @@ NO_OBJECTIVE = "the spec has no objective; add model.minimize(...) or model.maxi
 
 def document(derivation: Derivation) -> Document:
     system = derivation.system
+    off = [Prose("The controls are off (0) in what follows, except where they appear.")] * bool(system.u)
+    opening = Section("The model", [*model(system), *off])
+    return Document(system.name, system, [Bullets(list(findings(derivation))), opening, *sections(derivation)])
+
+
+def sections(derivation: Derivation) -> list[Section]:
+    system = derivation.system
     parts: dict[str, Iterator[Block]] = {
-        "The model": _model(system),
         "Population, positivity and conservation": equilibria.invariants(derivation),
         "The Jacobian": _jacobian(derivation),
     }
@@ -42,11 +46,10 @@ def document(derivation: Derivation) -> Document:
         parts["The bifurcation at R0 = 1"] = equilibria.bifurcation(derivation)
     if system.objective:
         parts["Optimal control"] = optimality(system, derivation.pontryagin)
-    sections = [Section(title, list(blocks)) for title, blocks in parts.items()]
-    return Document(system.name, system, [Bullets(list(_findings(derivation))), *sections])
+    return [Section(title, list(blocks)) for title, blocks in parts.items()]
 
 
-def _findings(derivation: Derivation) -> Iterator[Words]:
+def findings(derivation: Derivation) -> Iterator[Words]:
     system = derivation.system
     if not system.infection:
         yield f"No R0 or equilibria: {NO_INFECTION}."
@@ -67,35 +70,6 @@ def _findings(derivation: Derivation) -> Iterator[Words]:
         yield f"{listed(negative)} can turn negative."
     if system.u and not system.objective:
         yield f"No optimal control: {NO_OBJECTIVE}."
-
-
-def _model(system: System) -> Iterator[Block]:
-    yield from equations(Equation(rate_of(x), short(rhs)) for x, rhs in zip(system.x, system.rhs, strict=True))
-    if system.steps:
-        yield Prose("where")
-        yield from equations(Equation(symbol, short(expr)) for symbol, expr in system.steps)
-    if system.time_unit:
-        yield Prose(f"The unit of time is the {system.time_unit}.")
-    bounds = [
-        Template("[#1, #2]", "[#1, #2]", -sp.oo if u.lower is None else u.lower, sp.oo if u.upper is None else u.upper)
-        for u in system.controls
-    ]
-    tables: list[tuple[str, str, list[list[Words]]]] = [
-        (
-            "state",
-            "initial value",
-            [[q.symbol, float(q.initial) if q.initial.is_number else q.initial, q.doc] for q in system.states],
-        ),
-        ("parameter", "value", [[q.symbol, (q.value, " (assumed)" * q.assumed), q.doc] for q in system.parameters]),
-        ("control", "bounds", [[q.symbol, span, q.doc] for q, span in zip(system.controls, bounds, strict=True)]),
-    ]
-    for kind, value, rows in tables:
-        if rows:
-            columns = 3 if any(row[2] for row in rows) else 2
-            yield Table([kind, value, "meaning"][:columns], [row[:columns] for row in rows[:MOST_ROWS]])
-            yield from left_out(len(rows))
-    if system.u:
-        yield Prose("The controls are off (0) in what follows, except where they appear.")
 
 
 def _jacobian(derivation: Derivation) -> Iterator[Block]:

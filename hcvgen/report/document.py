@@ -1,4 +1,4 @@
-"""A document in no particular format. `render` writes it as terminal text, LaTeX or Markdown.
+"""A document in no particular format. `render` writes it as terminal text, LaTeX or Markdown; see also `html`.
 
 Strings are always plain text, which each format escapes. Mathematics is sympy; `Template` adds other notation.
 """
@@ -6,18 +6,44 @@ Strings are always plain text, which each format escapes. Mathematics is sympy; 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib import import_module
-from typing import Literal, TypeAlias
+from typing import TYPE_CHECKING, Literal, TypeAlias
 
 import sympy as sp
 
 from hcvgen.derive.wording import Template
 from hcvgen.spec.system import System
 
+if TYPE_CHECKING:
+    from hcvgen.report.plots.canvas import Panel
+
+Tone = Literal["lead", "good", "doubt", "bad"]
 Format = Literal["text", "latex", "markdown"]
 
 # A piece of a sentence: words, a formula, or a number to be shown to six digits.
 Span: TypeAlias = str | sp.Basic | float | complex
 Words: TypeAlias = Span | tuple[Span, ...]
+
+
+class Mark(str):
+    """Words that stand out, in a format that can show it."""
+
+    tone: Tone
+
+    def __new__(cls, text: str, tone: Tone = "lead") -> "Mark":
+        mark = super().__new__(cls, text)
+        mark.tone = tone
+        return mark
+
+
+class Link(str):
+    """Words that lead to a file beside this one, in a format that has links."""
+
+    file: str
+
+    def __new__(cls, text: str, file: str) -> "Link":
+        link = super().__new__(cls, text)
+        link.file = file
+        return link
 
 
 @dataclass(frozen=True)
@@ -71,12 +97,30 @@ class Table:
 
 
 @dataclass(frozen=True)
+class Contrast:
+    """Rows of (where, printed, corrected), side by side with their difference marked, or else as `plain`."""
+
+    rows: Sequence[tuple[str, sp.Basic, sp.Basic | None]]
+    heading: str
+    plain: Sequence["Block"] = ()
+
+
+@dataclass(frozen=True)
+class Picture:
+    """Shown in HTML and LaTeX only. A `drawing` is one panel that keeps its own size."""
+
+    caption: Words
+    panels: Sequence["Panel"]
+    drawing: bool = False
+
+
+@dataclass(frozen=True)
 class Section:
     title: str
     blocks: Sequence["Block"]
 
 
-Block = Prose | Bullets | Equations | Matrix | Table | Section
+Block = Prose | Bullets | Equations | Matrix | Table | Contrast | Picture | Section
 
 
 @dataclass(frozen=True)

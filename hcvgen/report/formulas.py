@@ -18,7 +18,7 @@ UNBROKEN = 44
 
 def glyphs(latex: str) -> int:
     """Roughly how many characters wide some LaTeX is set."""
-    bare = re.sub(r"\\(left|right|mathrm|mathcal|frac|allowbreak|penalty900|[Bb]ig[lr]?|,)|[{}_^ ]", "", latex)
+    bare = re.sub(r"\\(left|right|mathrm|mathcal|frac|allowbreak|penalty900|[Bb]ig[lr]?|,)|[{}_^ \0]", "", latex)
     return len(re.sub(r"\\[A-Za-z]+", "x", bare)) + bare.count("+") + bare.count("-")
 
 
@@ -30,11 +30,14 @@ def latex_number(value: float | complex | str) -> str:
 
 
 class MathPrinter(LatexPrinter):
-    """LaTeX in the natural order. What is wider than `unbroken` is set so that TeX can break lines inside it."""
+    """LaTeX in the natural order. What is wider than `unbroken` is set so that TeX can break lines inside it.
 
-    def __init__(self, system: System, unbroken: int = UNBROKEN) -> None:
+    For the `web`, names keep the letters that pdflatex lacks.
+    """
+
+    def __init__(self, system: System, unbroken: int = UNBROKEN, web: bool = False) -> None:
         super().__init__({"ln_notation": True})
-        self.natural, self.notation, self.unbroken = Order(system), Notation(system), unbroken
+        self.natural, self.notation, self.unbroken = Order(system), Notation(system, web), unbroken
 
     def _bracketed(self, latex: str) -> str:
         if r"\frac" not in latex and r"\begin" not in latex:

@@ -1,45 +1,62 @@
 """Documents as LaTeX that pdflatex compiles with the standard packages alone."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import sympy as sp
 
+from hcvgen.report.contrast import Marker
 from hcvgen.report.document import (
     Block,
     Bullets,
+    Contrast,
     Document,
     Equation,
     Equations,
+    Mark,
     Matrix,
+    Picture,
     Prose,
     Section,
+    Span,
     Table,
     Words,
     spans,
 )
 from hcvgen.report.formulas import MathPrinter, glyphs, latex_number
 from hcvgen.report.notation import escaped
+from hcvgen.spec.system import System
 
 # A formula is a paragraph in display style, so that TeX itself breaks a long one at its operators.
 PREAMBLE = r"""\documentclass[a4paper]{article}
-\usepackage{amsmath,array,longtable}
+\usepackage{amsmath,array,color,graphicx,longtable}
+\definecolor{changed}{rgb}{0.75,0.22,0}
 \setlength{\textwidth}{17cm}\setlength{\oddsidemargin}{-0.5cm}
 \setlength{\textheight}{24.5cm}\setlength{\topmargin}{-1.5cm}
 \setlength{\parindent}{0pt}\setlength{\parskip}{1.2ex}
 \newcommand{\formula}[2]{{\par\leftskip=5em\parskip=0.8ex\lineskip=0.8ex\lineskiplimit=0.8ex
   \rightskip=0pt plus 1fil \noindent\hskip-3em$\displaystyle #1$\hskip 2em\penalty0 #2\par}}
+\newcommand{\changed}[1]{\textcolor{changed}{\boldsymbol{#1}}}
+\newcommand{\plot}[3]{\par\medskip\begin{minipage}{\linewidth}\centering
+  \IfFileExists{#1}{\includegraphics[width=#2,height=0.8\textheight,keepaspectratio]{#1}}{\fbox{No file \texttt{#1}}}
+  \par\smallskip\raggedright\small #3\end{minipage}\par\medskip}
 \setcounter{LTchunksize}{1000}\renewcommand{\arraystretch}{1.3}
 \raggedright
 """
 RELATIONS = {"=": "=", "<=": r"\le", ">=": r"\ge", "<": "<", ">": ">"}
-_LINE = 80
-_HEADINGS = ("section", "subsection", "paragraph")
+_LINE, _INCHES = 80, 6.6
+_HEADINGS = ("section", "subsection", "subsubsection")
 
 
-def render(document: Document) -> str:
+# Keeps a picture in a file, and returns the name by which LaTeX finds it and its width in inches.
+Place = Callable[[Picture], tuple[str, float]]
+
+
+def render(document: Document, place: Place | None = None) -> str:
+    """With a `place` for its pictures, the document is an appendix, whose sections are lettered."""
     title = rf"{{\LARGE\bfseries {escaped(document.title)}\par}}"
-    blocks = _Page(MathPrinter(document.system)).blocks(document.blocks, 0)
-    return "\n\n".join([PREAMBLE + r"\begin{document}", title, *blocks, r"\end{document}"]) + "\n"
+    blocks = _Page(document.system, place).blocks(document.blocks, 0)
+    opening = PREAMBLE + r"\begin{document}" + "\n\\appendix" * bool(place)
+    return "\n\n".join([opening, title, *blocks, r"\end{document}"]) + "\n"
 
 
 def right_side(row: Equation, printed: str) -> str:
@@ -60,20 +77,24 @@ def bmatrix(block: Matrix, printer: MathPrinter, room: int) -> str | None:
 
 
 class _Page:
-    def __init__(self, printer: MathPrinter) -> None:
-        self.printer, self.math = printer, printer.doprint
+    def __init__(self, system: System, place: Place | None) -> None:
+        self.printer, self.marker, self.place = MathPrinter(system), Marker(system, r"\changed"), place
+        self.math = self.printer.doprint
 
     def words(self, words: Words) -> str:
-        return "".join(
-            escaped(s) if isinstance(s, str) else f"${self.math(s) if isinstance(s, sp.Basic) else latex_number(s)}$"
-            for s in spans(words)
-        )
+        return "".join(map(self.span, spans(words)))
+
+    def span(self, span: Span) -> str:
+        if isinstance(span, str):
+            return rf"\textbf{{{escaped(span)}}}" if isinstance(span, Mark) else escaped(span)
+        return f"${self.math(span) if isinstance(span, sp.Basic) else latex_number(span)}$"
 
     def blocks(self, blocks: Sequence[Block], depth: int) -> Iterator[str]:
         for block in blocks:
             match block:
                 case Section(title, inner):
-                    yield rf"\{_HEADINGS[min(depth, 2)]}*{{{escaped(title)}}}"
+                    star = "" if self.place and depth < 2 else "*"
+                    yield rf"\{_HEADINGS[min(depth, 2)]}{star}{{{escaped(title)}}}"
                     yield from self.blocks(inner, depth + 1)
                 case Prose(words):
                     yield self.words(words)
@@ -85,6 +106,12 @@ class _Page:
                 case Matrix():
                     whole = bmatrix(block, self.printer, _LINE)
                     yield rf"\formula{{{whole}}}{{}}" if whole else "\n".join(map(self.equation, block.listed().rows))
+                case Contrast():
+                    yield self.contrast(block)
+                case Picture(caption) if self.place:
+                    file, inches = self.place(block)
+                    width = f"{inches:.2f}in" if inches < _INCHES else r"\linewidth"
+                    yield rf"\plot{{{file}}}{{{width}}}{{{self.words(caption)}}}"
                 case Table():
                     yield self.table(block)
 
@@ -92,8 +119,17 @@ class _Page:
         rest = right_side(row, "" if row.right is None else self.math(row.right))
         return rf"\formula{{{self.math(row.left)} {rest}}}{{{self.words(row.remark)}}}"
 
+    def contrast(self, block: Contrast) -> str:
+        named = any(where for where, *_ in block.rows)
+        widths = (0.14, 0.38, 0.38) if named else (0.46, 0.46)
+        lines = [["entry"] * named + ["printed", escaped(block.heading)]]
+        for where, *pair in block.rows:
+            lines.append([escaped(where)] * named + [rf"$\displaystyle {side}$" for side in self.marker.pair(*pair)])
+        columns = "".join(rf">{{\raggedright\arraybackslash\lineskip=1ex}}p{{{width}\linewidth}}" for width in widths)
+        return _longtable(columns, lines, r"[1.5ex]")
+
     def table(self, block: Table) -> str:
-        head, *rows = cells = [[self.words(cell) for cell in row] for row in (block.header, *block.rows)]
+        cells = [[self.words(cell) for cell in row] for row in (block.header, *block.rows)]
         widths = [
             max(glyphs(cell) + cell.count(" ") // 2 for cell in column) + 3 for column in zip(*cells, strict=True)
         ]
@@ -105,5 +141,10 @@ class _Page:
             else "l"
             for width in widths
         )
-        lines = [" & ".join(head) + r" \\ \hline", *(" & ".join(row) + r" \\" for row in rows)]
-        return "\n".join([rf"\begin{{longtable}}[l]{{{columns}}}", *lines, r"\end{longtable}"])
+        return _longtable(columns, cells)
+
+
+def _longtable(columns: str, cells: Sequence[Sequence[str]], gap: str = "") -> str:
+    head, *rows = (" & ".join(row) for row in cells)
+    lines = [head + r" \\ \hline \endhead", *(rf"{row} \\{gap}" for row in rows)]
+    return "\n".join([rf"\begin{{longtable}}[l]{{{columns}}}", *lines, r"\end{longtable}"])

@@ -9,6 +9,7 @@ from hcvgen.derive.wording import InOrder
 from hcvgen.report.document import (
     Block,
     Bullets,
+    Contrast,
     Document,
     Equation,
     Equations,
@@ -57,6 +58,8 @@ class _Page:
                 case Section(title, inner):
                     yield f"{'#' * depth} {self.words(title)}"
                     yield from self.blocks(inner, depth + 1)
+                case Contrast(plain=plain):
+                    yield from self.blocks(plain, depth)
                 case Prose(words):
                     yield self.words(words)
                 case Bullets(items):

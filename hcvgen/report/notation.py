@@ -40,6 +40,10 @@ _ESCAPES = {
 _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
+_FOR_NAMES = "mathrm mathit mathbf mathcal mathsf mathtt boldsymbol text textrm textit operatorname rm frac sqrt"
+_FOR_NAMES += " hat widehat tilde widetilde bar overline underline dot ddot vec check breve acute grave prime ast star"
+_FOR_NAMES += " dagger circ ell hbar imath jmath varrho varpi max min inf sup ln log rightarrow leftarrow langle rangle"
+_IN_NAMES = {*_FOR_NAMES.split(), *_GREEK, *_COMMANDS.values(), *" ,;!_{}%#&$"}
 _DERIVED = (names.DISEASE_FREE, names.ENDEMIC, names.INITIAL, names.ROUTE, names.STAY, names.GENERATION, *names.CHAIN)
 
 
@@ -71,7 +75,7 @@ def _word(word: str) -> str:
 def _guessed(name: str) -> str:
     """beta1 and beta_1 have a subscript, and so has mu1h."""
     head, *scripts = name.split("_")
-    if not head or not all(scripts):
+    if not head or not all(scripts) or (len(scripts) > 1 and len(name) > 16):  # a phrase, not subscripts
         return _literal(name)
     if numbered := re.fullmatch(r"(\D+)(\d\w*)", head):
         head, scripts = numbered[1], [numbered[2], *scripts]
@@ -83,9 +87,11 @@ def _literal(name: str) -> str:
 
 
 def _given(latex: str) -> str | None:
-    """A spec's own LaTeX, unless its braces do not match."""
+    """A spec's own LaTeX, unless it is broken or has a command that is not for writing a name."""
     latex = latex.strip().strip("$")
-    if not latex or latex.count("{") != latex.count("}") or re.search(r"(?<!\\)[%#&$]", latex):
+    if not latex or latex.count("{") != latex.count("}") or re.search(r"(?<!\\)[%#&$]|\^\^|[\\^_]$", latex):
+        return None
+    if not _IN_NAMES.issuperset(re.findall(r"\\([A-Za-z]+|.)", latex)):
         return None
     return "".join(c if c.isascii() else f"{{{_word(c)}}}" for c in latex)
 
@@ -93,7 +99,8 @@ def _given(latex: str) -> str | None:
 class Notation:
     """The LaTeX of each name: the spec's `latex=`, else a guess, spelled out where two guesses would look alike."""
 
-    def __init__(self, system: System) -> None:
+    def __init__(self, system: System, web: bool = False) -> None:
+        self._web = web
         given = {name: _given(str(q.latex)) for name, q in system.quantities.items() if q.latex}
         self._known = {name: given.get(name) or _guessed(name) for name in system.quantities}
         looks = Counter(self._known.values())
@@ -108,7 +115,8 @@ class Notation:
     def __call__(self, symbol: sp.Symbol) -> str:
         if symbol.name not in self._known:
             self._known[symbol.name] = self._derived(symbol.name.rstrip("_")) or _guessed(symbol.name)
-        return self._known[symbol.name]
+        latex = self._known[symbol.name]
+        return rf"\text{{{symbol.name}}}" if self._web and r"\text{" in latex and not symbol.name.isascii() else latex
 
     def _derived(self, name: str) -> str | None:
         for family in _DERIVED:

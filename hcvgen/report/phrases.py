@@ -9,7 +9,7 @@ from hcvgen.derive.algebra import size
 from hcvgen.derive.calculus import Steps, needed
 from hcvgen.derive.numeric import Values
 from hcvgen.derive.wording import Template
-from hcvgen.report.document import Block, Equation, Equations, Prose, Span
+from hcvgen.report.document import Block, Equation, Equations, Prose, Span, Table, Words
 from hcvgen.spec.symbols import t
 
 # A large model is shown by its first rows, and a formula that would fill a page by its size.
@@ -28,9 +28,9 @@ def short(expr: sp.Expr, limit: int = LONGEST_SHOWN) -> sp.Expr:
     return Template(words, rf"\text{{{words}}}")
 
 
-def left_out(count: int) -> Iterator[Block]:
-    if count > MOST_ROWS:
-        yield Prose(f"... and {count - MOST_ROWS} more.")
+def left_out(count: int, most: int = MOST_ROWS) -> Iterator[Block]:
+    if count > most:
+        yield Prose(f"... and {count - most} more.")
 
 
 def equations(rows: Iterable[Equation]) -> Iterator[Block]:
@@ -38,6 +38,13 @@ def equations(rows: Iterable[Equation]) -> Iterator[Block]:
     if listed:
         yield Equations(listed[:MOST_ROWS])
         yield from left_out(len(listed))
+
+
+def table(header: Sequence[str], rows: Sequence[Sequence[Words]], most: int = MOST_ROWS) -> Iterator[Block]:
+    """Without the columns that are empty."""
+    if kept := [i for i in range(len(header)) if any(row[i] != "" for row in rows)]:
+        yield Table([header[i] for i in kept], [[row[i] for i in kept] for row in rows[:most]])
+        yield from left_out(len(rows), most)
 
 
 def joined(items: Sequence[Span], last: str = " and ") -> tuple[Span, ...]:

@@ -1,20 +1,39 @@
-"""Every bundled spec, from its equations to its optimum."""
+"""Every bundled spec, from its equations to its report, and a page that leads to them all."""
 
+import ast
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
 from multiprocessing import get_context
 from pathlib import Path
 
+from hcvgen import generation
+from hcvgen.audit import Audit
+from hcvgen.audit.findings import VERDICTS
+from hcvgen.derive.derivation import Derivation
+from hcvgen.derive.wording import listed
+from hcvgen.errors import HcvgenError, InputError
+from hcvgen.files import write_output
+from hcvgen.report import counterparts, html, text, whole
+from hcvgen.report.document import Block, Bullets, Link, Mark, Prose, Section, Table, Words
+from hcvgen.report.dossier import gather
 from hcvgen.report.runs import columns
+from hcvgen.runtime.results import Optimum, Simulation
+from hcvgen.spec.loading import load
 
+INDEX = "index.html"
+_MOST_WORKERS = 4
+_HEADER = ("spec", "R0", *VERDICTS, "controls off", "optimum", "converged")
 _SAID = {True: "yes", False: "NO", None: ""}
 
 
 @dataclass(frozen=True)
 class Summary:
-    """One row of the table. `r0_reason` says why there is no R0."""
+    """`r0_reason` says why there is no R0, and `figures` how each of the paper's came out.
+
+    `converged` is None where nothing was optimised and nothing failed.
+    """
 
     spec: str
     r0: float | None
@@ -23,61 +42,89 @@ class Summary:
     uncontrolled: float | None
     objective: float | None
     converged: bool | None
+    figures: dict[str, str]
+    findings: dict[str, str]
     written: list[str]
 
 
-def reproduce_one(spec: Path, folder: Path) -> Summary:
-    from hcvgen import generation
-    from hcvgen.audit import audit
-    from hcvgen.builder import build
-    from hcvgen.derive.derivation import Derivation
-
-    derivation = Derivation(spec)
-    found, verdicts = derivation.reproduction, audit(derivation.system).counts
-    written = generation.write(generation.targets([str(spec)], folder / "generated"))
-    module = build(spec)
-    simulation, optimum = module.simulate(), module.optimize() if derivation.system.objective else None
-    written.append(simulation.save(folder / spec.stem / "simulation.csv"))
-    written += [optimum.save(folder / spec.stem / "optimum.csv")] if optimum else []
-    reason = found.reason if found.value is None else None
-    return Summary(
-        spec.stem,
-        found.value,
-        reason,
-        {str(verdict): count for verdict, count in verdicts.items()},
-        simulation.objective,
-        optimum.objective if optimum else None,
-        optimum.converged if optimum else None,
-        list(map(str, written)),
-    )
-
-
-def reproduce(specs: Sequence[Path], folder: Path, say: Callable[[str], None]) -> list[Summary]:
-    """One process for each core, since sympy and the compiler each keep to one."""
-    workers = min(len(specs), os.cpu_count() or 1, 4)
-    say(f"Deriving, auditing, compiling, simulating and optimising {len(specs)} specs, {workers} at a time.")
+def reproduce(specs: Sequence[Path], folder: Path, say: Callable[[str], object]) -> list[Summary]:
+    """In several processes, since sympy and the compiler each keep to one core."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the folder {folder} ({error.strerror})", "Choose another with --out.") from None
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    workers = min(len(specs), cores, _MOST_WORKERS)
+    say(f"Deriving, auditing, simulating, optimising and reporting {len(specs)} specs, {workers} at a time.")
+    say("The first run also compiles the solvers, which takes a few minutes.")
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:
-        jobs = [pool.submit(reproduce_one, spec, folder) for spec in specs]
+        jobs = [pool.submit(_reproduced, spec, folder) for spec in specs]
         try:
             for done, job in enumerate(as_completed(jobs), 1):
                 say(f"[{done}/{len(specs)}] {job.result().spec}")
         finally:
             pool.shutdown(cancel_futures=True)
-    return [job.result() for job in jobs]
+    summaries = [job.result() for job in jobs]
+    write_output(folder / INDEX, html.render("The papers, reproduced", list(_index(specs, summaries))))
+    return summaries
+
+
+def _reproduced(spec: Path, folder: Path) -> Summary:
+    written = generation.write(generation.targets([str(spec)], folder / "generated"))
+    dossier = gather(load(spec))
+    report = whole.compose(dossier)
+    written += whole.write(report.document, folder / f"{spec.stem}.html")
+    for kind, run in (("simulation", dossier.simulation), ("optimum", dossier.optimum)):
+        if not isinstance(run, HcvgenError):
+            written.append(run.save(folder / "data" / f"{spec.stem}-{kind}.csv"))
+    derived, best = dossier.derivation, dossier.optimum
+    found = derived.reproduction if isinstance(derived, Derivation) and dossier.system.infection else None
+    counts = dossier.audit.counts if isinstance(dossier.audit, Audit) else dict.fromkeys(VERDICTS, 0)
+    return Summary(
+        spec=spec.stem,
+        r0=found.value if found else None,
+        r0_reason=found.reason if found and found.value is None else None,
+        verdicts={str(verdict): count for verdict, count in counts.items()},
+        uncontrolled=dossier.simulation.objective if isinstance(dossier.simulation, Simulation) else None,
+        objective=best.objective if isinstance(best, Optimum) else None,
+        converged=None if dossier.converged and not isinstance(best, Optimum) else dossier.converged,
+        figures={redrawn.chart.at: str(counterparts.outcome(redrawn)) for redrawn in dossier.counterparts},
+        findings={topic: text.line(words, dossier.system) for topic, words in report.findings.items()},
+        written=list(map(str, written)),
+    )
+
+
+def _cells(summary: Summary) -> list[float | str]:
+    numbers = ((summary.r0, "none"), (summary.uncontrolled, ""), (summary.objective, "no objective"))
+    r0, *objectives = (instead if value is None else value for value, instead in numbers)
+    return [r0, *summary.verdicts.values(), *objectives, _SAID[summary.converged]]
+
+
+def _notes(summaries: Sequence[Summary]) -> list[str]:
+    return [f"{s.spec} has no R0: {s.r0_reason}." for s in summaries if s.r0_reason]
 
 
 def summary_text(summaries: Sequence[Summary]) -> str:
-    rows = [
-        (
-            s.spec,
-            s.r0 or "none",
-            *s.verdicts.values(),
-            s.uncontrolled or "",
-            s.objective or "no objective",
-            _SAID[s.converged],
-        )
+    table = columns(_HEADER, [(s.spec, *_cells(s)) for s in summaries])
+    failed = [
+        f"{s.spec}: {listed(names)} cannot be reproduced."
         for s in summaries
+        if (names := [at for at, outcome in s.figures.items() if outcome in counterparts.FAILED])
     ]
-    table = columns(("spec", "R0", *summaries[0].verdicts, "controls off", "optimum", "converged"), rows)
-    notes = [f"{s.spec} has no R0: {s.r0_reason}." for s in summaries if s.r0_reason]
-    return "\n\n".join(filter(None, [table, "\n".join(notes)]))
+    return "\n\n".join(filter(None, [table, "\n".join(_notes(summaries)), "\n".join(failed)]))
+
+
+def _index(specs: Sequence[Path], summaries: Sequence[Summary]) -> Iterator[Block]:
+    yield Prose(
+        "Each spec is a stated reading of a paper, and its report sets what the paper prints beside what follows from "
+        "that reading. Check a finding against the printed page before you cite it."
+    )
+    rows: list[list[Words]] = [[Link(s.spec, f"{s.spec}.html"), *_cells(s)] for s in summaries]
+    yield Section("Summary", [Table(_HEADER, rows), Bullets(_notes(summaries))])
+    reports = []
+    for spec, s in zip(specs, summaries, strict=True):
+        reading = " ".join((ast.get_docstring(ast.parse(spec.read_bytes())) or "").split())
+        findings: list[Words] = [(Mark(f"{topic}."), f" {said}") for topic, said in s.findings.items()]
+        lead = Prose(Link("Read the report", f"{s.spec}.html"))
+        reports.append(Section(s.spec, [Prose(reading), lead, Bullets(findings)]))
+    yield Section("Findings by spec", reports)

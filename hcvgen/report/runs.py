@@ -57,40 +57,56 @@ def simulation_text(result: Simulation) -> str:
 
 
 def optimum_text(result: Optimum) -> str:
-    t, evidence = result.t, result.evidence
     parts = [f"{result.model}: objective {result.objective:.9g}, {result.status}; {_span(result)}"]
     if result.message:
         parts.append(result.message)
-    rows = [
-        (
-            name,
-            float(u[0]),
-            float(u[-1]),
-            float(np.diff(t) @ (u[1:] + u[:-1]) / 2 / t[-1]),
-            _course(t, u),
-            _switches(result, name),
-        )
-        for name, u in result.controls.items()
-    ]
+    rows = [(*row[:4], _course(result.t, result.controls[row[0]]), row[4]) for row in control_rows(result)]
     switching = "switches at" if any(row[-1] for row in rows) else ""
     parts += [columns(("control", "initial", "final", "mean", "course", switching), rows), _states(result)]
     if result.constraints:
-        limits = [
-            (c.constraint, c.multiplier, _binding(c.multiplier, c.violation > evidence.tolerance, c.active))
-            for c in result.constraints
-        ]
-        parts.append(columns(("constraint", "shadow price", ""), limits))
+        parts.append(columns(("constraint", "shadow price", ""), limits(result)))
     if len(result.local_optima) > 1:
-        parts.append(f"Other starts ended at local optima: {', '.join(f'{v:.7g}' for v in result.local_optima[1:])}")
-    measures = {
+        parts.append(other_optima(result))
+    lines = [f"  {name:22}{value:.1e}" for name, value in measures(result).items()]
+    return "\n\n".join([*parts, "\n".join([f"Evidence ({effort(result)})", *lines])])
+
+
+def control_rows(result: Optimum) -> list[tuple[str, float, float, float, str]]:
+    """Each control's name, first, last and mean values, and switching times."""
+    t = result.t
+    return [
+        (name, float(u[0]), float(u[-1]), float(np.diff(t) @ (u[1:] + u[:-1]) / 2 / t[-1]), _switches(result, name))
+        for name, u in result.controls.items()
+    ]
+
+
+def limits(result: Optimum) -> list[tuple[str, float, str]]:
+    """Each constraint, its shadow price, and where it binds."""
+    return [
+        (c.constraint, c.multiplier, _binding(c.multiplier, c.violation > result.evidence.tolerance, c.active))
+        for c in result.constraints
+    ]
+
+
+def other_optima(result: Optimum) -> str:
+    return f"Other starts ended at local optima: {', '.join(f'{v:.7g}' for v in result.local_optima[1:])}"
+
+
+def measures(result: Optimum) -> dict[str, float]:
+    evidence = result.evidence
+    found = {
         "optimality residual": evidence.residual,
         "discretisation error": evidence.discretisation_error,
         "constraint violation": evidence.constraint_violation if result.constraints else None,
         "drift of H": evidence.hamiltonian_drift,
     }
-    lines = [f"  {name:22}{value:.1e}" for name, value in measures.items() if value is not None]
-    head = f"{_METHODS[result.method]}, {evidence.iterations} iterations, {evidence.steps} steps"
-    return "\n\n".join([*parts, "\n".join([f"Evidence ({head}, tolerance {evidence.tolerance:g})", *lines])])
+    return {name: value for name, value in found.items() if value is not None}
+
+
+def effort(result: Optimum) -> str:
+    evidence = result.evidence
+    work = f"{evidence.iterations} iterations, {evidence.steps} steps"
+    return f"{_METHODS[result.method]}, {work}, tolerance {evidence.tolerance:g}"
 
 
 def _switches(result: Optimum, name: str) -> str:

@@ -1,7 +1,7 @@
 """Documents as terminal text."""
 
 import textwrap
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
 
@@ -9,6 +9,7 @@ from hcvgen.derive.wording import Order, TextPrinter
 from hcvgen.report.document import (
     Block,
     Bullets,
+    Contrast,
     Document,
     Equations,
     Matrix,
@@ -19,6 +20,7 @@ from hcvgen.report.document import (
     figure,
     spans,
 )
+from hcvgen.spec.system import System
 
 _INDENT = "    "
 _JOINTS = (" + ", " - ", " = ", " <", " >", " if ")
@@ -29,6 +31,16 @@ def render(document: Document, width: int) -> str:
     title = page.words(document.title)
     parts = [[title, "=" * min(len(title), page.width)], *page.blocks(document.blocks, 0)]
     return "\n\n".join("\n".join(line.rstrip() for line in part) for part in parts if part) + "\n"
+
+
+def line(words: Words, system: System) -> str:
+    return _Page(TextPrinter(Order(system)), 0).words(words)
+
+
+def listing(items: Mapping[str, str], width: int = 100) -> str:
+    """A paragraph for each topic."""
+    page = _Page(TextPrinter(Order()), width)
+    return "\n".join(line for topic, said in items.items() for line in page.wrapped(f"{topic}: {said}", "", _INDENT))
 
 
 def folded(formula: str, width: int) -> list[str]:
@@ -70,6 +82,8 @@ class _Page:
                     heading = self.words(title)
                     yield [f"{heading}:"] if depth else ["", heading, "-" * min(len(heading), self.width)]
                     yield from self.blocks(inner, depth + 1)
+                case Contrast(plain=plain):
+                    yield from self.blocks(plain, depth)
                 case Prose(words):
                     yield self.wrapped(words)
                 case Bullets(items):

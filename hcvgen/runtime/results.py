@@ -1,17 +1,18 @@
 """What a simulation and an optimisation return, and how they are saved."""
 
-import csv
-import io
 import os
 from collections.abc import Mapping
 from dataclasses import asdict, dataclass, field, fields
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hcvgen.errors import InputError
 from hcvgen.files import write_output
 from hcvgen.formats.json import json_text, plain
 from hcvgen.runtime.breakpoints import Array
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
 
 FORMAT = 1
 
@@ -47,15 +48,20 @@ class Trajectory:
 
     def to_csv(self) -> str:
         """One row for each time."""
-        columns, text = self.columns(), io.StringIO()
-        writer = csv.writer(text, lineterminator="\n")
-        writer.writerow(columns)
-        writer.writerows(zip(*(values.tolist() for values in columns.values()), strict=True))
-        return text.getvalue()
+        from hcvgen.formats.tables import csv_text
+
+        columns = self.columns()
+        return csv_text(list(columns), zip(*(values.tolist() for values in columns.values()), strict=True))
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a .csv or a .json file."""
         return write_output(path, self.to_csv() if result_format(path) == ".csv" else json_text(self.to_dict()) + "\n")
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """A matplotlib figure of the states, also written to `path` (.png, .svg or .pdf) if that is given."""
+        from hcvgen.report.plots import canvas, courses
+
+        return canvas.delivered(courses.simulation_panels(self, {}), self.model, path)
 
     def __repr__(self) -> str:
         shown = [f"{f.name}={getattr(self, f.name)!r}" for f in fields(self) if f.name in ("objective", "converged")]
@@ -148,6 +154,13 @@ class Optimum(Trajectory):
     constraints: list[ConstraintReport] = field(default_factory=list)
     switches: dict[str, list[float]] = field(default_factory=dict)
     local_optima: list[float] = field(default_factory=list)
+
+    def plot(self, path: str | os.PathLike[str] | None = None, *, baseline: Trajectory | None = None) -> "Figure":
+        """A matplotlib figure of the controls and the states, with those of an uncontrolled `baseline`."""
+        from hcvgen.report.plots import canvas, courses
+
+        panels = [*courses.control_panels(self, {}), *courses.state_panels(self, baseline, {})]
+        return canvas.delivered(panels, f"{self.model}: objective {self.objective:.7g}, {self.status}", path)
 
     def columns(self) -> dict[str, Array]:
         columns = super().columns()

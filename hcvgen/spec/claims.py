@@ -87,6 +87,29 @@ class Measure:
 
 
 @dataclass(frozen=True)
+class Trace:
+    """A quantity over time, or with `total` its integral so far."""
+
+    of: sp.Expr
+    total: bool = False
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure of simulations. Each panel, which may have a title, shows its traces along each of the named `runs`.
+
+    `described` is where the claims about it are printed.
+    """
+
+    at: str
+    caption: str
+    panels: tuple[tuple[str, tuple[Trace, ...]], ...]
+    runs: Mapping[str, Scenario]
+    described: str
+    note: str
+
+
+@dataclass(frozen=True)
 class Alternative:
     """Another way to read the model: some of its parameters or definitions stand for something else."""
 
@@ -110,3 +133,4 @@ class Publication:
     measures: Mapping[sp.Symbol, Measure]
     alternatives: tuple[Alternative, ...]
     r0: sp.Symbol
+    charts: tuple[Chart, ...] = ()

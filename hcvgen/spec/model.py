@@ -50,6 +50,13 @@ class Model:
     def __repr__(self) -> str:
         return f"Model({self.name!r})"
 
+    def _repr_markdown_(self) -> str | None:
+        """A notebook shows a model that is still being written by its name alone."""
+        try:
+            return self.freeze()._repr_markdown_()
+        except InputError:
+            return None
+
     def state(self, name: str, initial: Any, doc: str = "", latex: str | None = None) -> sp.Expr:
         """A function of `t`. `initial` is a number or an expression in parameters."""
         state = State(**self._named(name, doc, latex), initial=as_expr(initial, f"the initial value of {name}"))

@@ -129,7 +129,7 @@ class Run:
     """One simulation. Each method returns a symbol for a number, to use in `paper.value` and `paper.holds`."""
 
     def __init__(self, notation: Notation, scenario: Scenario, label: str) -> None:
-        self._notation, self._scenario, self._label = notation, scenario, label
+        self._notation, self.scenario, self.label = notation, scenario, label
 
     def at(self, expr: Any, time: Any) -> sp.Symbol:
         """The value at a given time."""
@@ -165,13 +165,13 @@ class Run:
 
     def objective(self) -> sp.Symbol:
         """The value of the model's objective."""
-        return self._notation._measure(f"[objective; {self._label}]", Measure("objective", None, self._scenario))
+        return self._notation._measure(f"[objective; {self.label}]", Measure("objective", None, self.scenario))
 
     def _measure(self, statistic: Statistic, expr: Any, wording: str, time: float | None = None) -> sp.Symbol:
         of = as_expr(expr, "the measured quantity")
         names = {handle: quantity.symbol for handle, quantity in self._notation._draft.declared.items()}
-        name = f"[{wording.format(of.xreplace(names))}; {self._label}]"
-        return self._notation._measure(name, Measure(statistic, of, self._scenario, time))
+        name = f"[{wording.format(of.xreplace(names))}; {self.label}]"
+        return self._notation._measure(name, Measure(statistic, of, self.scenario, time))
 
 
 def as_inequality(relation: Any, what: str) -> sp.Rel:

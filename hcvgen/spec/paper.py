@@ -9,8 +9,9 @@ import sympy as sp
 from sympy.logic.boolalg import Boolean
 
 from hcvgen.errors import InputError, suggest
-from hcvgen.spec.claims import Claim, Point, Publication
+from hcvgen.spec.claims import Chart, Claim, Point, Publication
 from hcvgen.spec.notation import Notation, as_inequality, figure, mapping
+from hcvgen.spec.paper_figures import chart
 from hcvgen.spec.paper_rankings import PrintedTable
 from hcvgen.spec.symbols import as_expr, caller
 
@@ -37,6 +38,7 @@ class Paper(Notation):
         super().__init__(draft)
         self.citation = citation
         self._claims: list[Claim] = []
+        self._charts: list[tuple[Chart, str]] = []
 
     # The model
 
@@ -213,6 +215,17 @@ class Paper(Notation):
         """
         return PrintedTable(rows, threshold, at, marks, partial(self._add, printed=sp.true))
 
+    def figure(
+        self, at: str, panels: Any, runs: Any = None, caption: str = "", described: str | None = None, note: str = ""
+    ) -> None:
+        """A figure of simulations, which reports redraw. Each panel is a quantity or a list of them, over time.
+
+        `panels` may map titles to panels, and `runs` labels to what `paper.run` returned. `Integral(x, t)` is a total
+        so far. The figure is judged by the claims printed at `described`, which by default is `at`.
+        """
+        runs = self.run() if runs is None else runs
+        self._charts.append((chart(at, panels, runs, caption, described, note), caller()))
+
     def freeze(self, lower: "Lowering") -> Publication:
         """The claims in the plain symbols of the frozen model."""
         names = {handle: sp.Symbol(handle.name, real=True) for handle in self._abbreviations}
@@ -241,6 +254,7 @@ class Paper(Notation):
             measures={symbol: lowered(*placed) for symbol, placed in self._measures.items()},
             alternatives=tuple(lowered(*placed) for placed in self._alternatives),
             r0=self.R0,
+            charts=tuple(lowered(*placed) for placed in self._charts),
         )
 
     def _add(self, kind: str, printed: sp.Basic, at: str, marks: Marks, when: Any = None, **parts: Any) -> None:

@@ -153,6 +153,11 @@ class System:
     events: tuple[Event, ...] = ()
     outputs: Mapping[str, sp.Expr] = field(default_factory=dict)
 
+    def _repr_markdown_(self) -> str:
+        from hcvgen.report import markdown, model
+
+        return markdown.render(model.document(self))
+
     @cached_property
     def x(self) -> tuple[sp.Symbol, ...]:
         return tuple(state.symbol for state in self.states)

@@ -105,6 +105,11 @@ class Comparison(Result):
         rows = ([s.name, *(getattr(s, key) for key in keys), *s.costs.values()] for s in self.strategies)
         return csv_text(["strategy", *keys, *(f"cost: {part}" for part in self.strategies[0].costs)], rows)
 
+    def _panels(self) -> list[Any]:
+        from hcvgen.report.plots.decisions import comparison_panels
+
+        return comparison_panels(self)
+
     def __repr__(self) -> str:
         return f"<Comparison of {self.name}: frontier {' < '.join(self.frontier)}>"
 

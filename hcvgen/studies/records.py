@@ -5,11 +5,16 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping
 from dataclasses import fields, is_dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from hcvgen.files import write_output
 from hcvgen.formats.json import json_text, plain
 from hcvgen.runtime.results import result_format
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from hcvgen.report.plots.canvas import Panel
 
 FORMAT = 1
 BULK = {"bulk": True}  # marks a field with an entry for every draw, which CSV has and JSON leaves out
@@ -19,6 +24,8 @@ Progress = Callable[[str, int, int], Any]
 
 
 class Result(ABC):
+    name: str
+
     def to_dict(self) -> dict[str, Any]:
         """The result in JSON's own types."""
         return plain({"format": FORMAT, **_unpacked(self)})
@@ -26,6 +33,15 @@ class Result(ABC):
     @abstractmethod
     def to_csv(self) -> str:
         """The result's main table."""
+
+    @abstractmethod
+    def _panels(self) -> list["Panel"]: ...
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """A matplotlib figure, also written to `path` (.png, .svg or .pdf) if that is given."""
+        from hcvgen.report.plots.canvas import delivered
+
+        return delivered(self._panels(), self.name, path)
 
     def save(self, path: str | os.PathLike[str]) -> Path:
         """Write a .csv or a .json file."""

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from typing import Any
 
 from hcvgen.formats.tables import csv_text
 from hcvgen.runtime.breakpoints import Array
@@ -75,6 +76,11 @@ class Sample(Result):
             columns += [(f"cost:{name}", values) for name, values in self.decision.cost.items()]
             columns += [(f"effect:{name}", values) for name, values in self.decision.effect.items()]
         return runs_csv(columns, self.failures)
+
+    def _panels(self) -> list[Any]:
+        from hcvgen.report.plots.uncertainty import sample_panels
+
+        return sample_panels(self)
 
     def __repr__(self) -> str:
         return (

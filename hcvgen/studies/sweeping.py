@@ -54,6 +54,11 @@ class Sweep(Result):
         """A row for each point of the grid."""
         return runs_csv([*_grid(self.axes).items(), *self.outputs.items()], self.failures)
 
+    def _panels(self) -> list[Any]:
+        from hcvgen.report.plots.uncertainty import sweep_panels
+
+        return sweep_panels(self)
+
     def __repr__(self) -> str:
         return f"<Sweep of {self.name} over {' and '.join(self.axes)}: {', '.join(self.outputs)}>"
 

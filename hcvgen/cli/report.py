@@ -1,0 +1,45 @@
+"""`hcvgen report`."""
+
+import os
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from hcvgen.cli import options, running
+from hcvgen.errors import SolverError
+from hcvgen.formats.json import print_json
+
+
+def report(
+    spec: options.Spec,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A .html page or a .tex appendix; by default SPEC-report.html.")
+    ] = None,
+    settings: options.Set = None,
+    params: options.Params = None,
+    horizon: options.Horizon = None,
+    json: options.Json = False,
+) -> None:
+    """Write all that is found about a model, with its diagram and figures, as one web page or a LaTeX appendix."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    from hcvgen.report import text, whole
+    from hcvgen.report.dossier import gather
+
+    out = out or Path(f"{Path(spec).name.removesuffix('.py')}-report.html")
+    whole.report_format(out)
+    system = options.system(spec, settings, params, horizon)
+    running.announce_compiling()
+    dossier = gather(system, lambda stage: print(f"{stage} ...", file=sys.stderr, flush=True))
+    result = whole.compose(dossier)
+    written = whole.write(result.document, out)
+    findings = {topic: text.line(words, system) for topic, words in result.findings.items()}
+    if json:
+        said = {"findings": findings, "missing": result.missing, "converged": dossier.converged}
+        print_json({"format": 1, "model": system.name, "written": list(map(str, written)), **said})
+    else:
+        print(text.listing(findings | {f"{topic} (missing)": why for topic, why in result.missing.items()}))
+        print(f"\nWrote {out}" + (f" and its figures in {written[1].parent}" if written[1:] else ""))
+    if not dossier.converged:
+        raise typer.Exit(SolverError.exit_status)

@@ -1,0 +1,113 @@
+"""Panels of sensitivity, samples and sweeps."""
+
+import math
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from hcvgen.report.plots.canvas import COLOURS, INK, MOST_PANELS, Panel, shown, with_unit
+from hcvgen.report.plots.courses import pen
+from hcvgen.report.plots.decisions import decision_panels
+from hcvgen.runtime.breakpoints import Array
+
+if TYPE_CHECKING:
+    from hcvgen.studies.samples import Bands, Output, Sample
+    from hcvgen.studies.statistics import Band
+    from hcvgen.studies.sweeping import Sweep
+
+MOST_BARS = 12
+
+
+def tornado(
+    title: str, measure: str, values: Mapping[str, float], ends: Mapping[str, tuple[float, float]] | None = None
+) -> Panel:
+    """The largest values as bars, with their intervals if `ends` has them."""
+    names = sorted(values, key=lambda name: -abs(values[name]))[:MOST_BARS]
+
+    def draw(axes: Axes) -> None:
+        places = np.arange(len(names))
+        axes.barh(places, [values[name] for name in names], 0.7, color=[COLOURS[int(values[n] < 0)] for n in names])
+        if ends:
+            axes.hlines(places, *np.transpose([ends[name] for name in names]), color=INK, linewidth=1)
+        axes.set_yticks(places, [shown(name, 16) for name in names], fontsize=8)
+        axes.set_ylim(max(len(names), 4) - 0.4, -0.6)
+        axes.axvline(0, color=INK, linewidth=0.8)
+        axes.grid(False, axis="y")
+
+    return Panel(title, measure, "", draw)
+
+
+def _label(output: str) -> str:
+    return "R0" if output == "r0" else output.replace(":", " ")
+
+
+def _output_panels(name: str, output: "Output") -> Iterator[Panel]:
+    def draw(axes: Axes) -> None:
+        values = output.values[np.isfinite(output.values)]
+        flat = np.ptp(values) <= 1e-8 * abs(output.median)
+        around = output.median + np.array([-1, 1]) * 0.05 * (abs(output.median) or 1)
+        axes.hist(values, 31, range=tuple(around) if flat else None, color=COLOURS[0], alpha=0.8)
+        axes.axvline(output.median, color=INK, linewidth=1.2)
+        for end in (output.low, output.high):
+            axes.axvline(end, **pen(None))
+        axes.locator_params("x", nbins=5)
+
+    yield Panel(f"{_label(name)}: median and central 95%", _label(name), "draws", draw)
+    measure, indices = ("total Sobol index", output.sobol_total) if output.sobol_total else ("PRCC", output.prcc)
+    if known := {key: index for key, index in indices.items() if math.isfinite(index.value)}:
+        values, ends = {k: i.value for k, i in known.items()}, {k: (i.low, i.high) for k, i in known.items()}
+        yield tornado(f"What moves {_label(name)}", f"{measure} (95% interval)", values, ends)
+
+
+def _band_panel(title: str, name: str, bands: "Bands", band: "Band", time_unit: str | None) -> Panel:
+    def draw(axes: Axes) -> None:
+        axes.plot(bands.t, band.median, color=COLOURS[0], label="median")
+        fills = ((band.lower_quartile, band.upper_quartile, 0.35, "50%"), (band.low, band.high, 0.15, "95%"))
+        for low, high, alpha, share in fills:
+            axes.fill_between(bands.t, low, high, color=COLOURS[0], alpha=alpha, linewidth=0, label=f"central {share}")
+        axes.margins(x=0)
+
+    return Panel(title, with_unit("time", time_unit), name, draw)
+
+
+def sample_panels(result: "Sample") -> list[Panel]:
+    """The outputs and the decision first, and the trajectories in the room that is left."""
+    panels = [panel for name, output in result.outputs.items() if output.runs for panel in _output_panels(name, output)]
+    if result.decision:
+        panels[MOST_PANELS - 3 : MOST_PANELS - 3] = decision_panels(result.decision)
+    if bands := result.optimal_bands:
+        panels += [_band_panel(f"Optimal {u}", u, bands, band, result.time_unit) for u, band in bands.controls.items()]
+    if bands := result.bands:
+        panels += [_band_panel(x, x, bands, band, result.time_unit) for x, band in bands.states.items()]
+    return panels
+
+
+def sweep_panels(result: "Sweep") -> list[Panel]:
+    """Each output along the axis or over the plane, with the place where R0 is 1."""
+    (across, first), *rest = result.axes.items()
+
+    def panel(name: str, values: Array) -> Panel:
+        def line(axes: Axes) -> None:
+            axes.plot(first.values, values, **pen(0))
+            for place, point in enumerate(result.contour):
+                axes.axvline(point[0, 0], label=None if place else "R0 = 1", **pen(None))
+            axes.set_xscale("log" if first.log else "linear")
+            axes.margins(x=0)
+
+        def plane(axes: Axes) -> None:
+            second = rest[0][1]
+            filled = axes.contourf(first.values, second.values, np.ma.masked_invalid(values.T), 12, cmap="viridis")
+            axes.figure.colorbar(filled, ax=axes, label=shown(_label(name)))
+            for place, path in enumerate(result.contour):
+                axes.plot(*path.T, color="white", linewidth=3.2)
+                axes.plot(*path.T, color=COLOURS[1], label=None if place else "R0 = 1")
+            axes.set(xscale="log" if first.log else "linear", yscale="log" if second.log else "linear")
+            axes.grid(False)
+
+        if rest:
+            return Panel(_label(name), across, rest[0][0], plane, (3.7, 2.8))
+        return Panel(_label(name), across, _label(name), line)
+
+    return [panel(name, values) for name, values in result.outputs.items() if np.isfinite(values).any()]

@@ -1,0 +1,160 @@
+"""One model's whole report, findings first, as an HTML page or a LaTeX appendix."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+import hcvgen
+from hcvgen.audit import Audit
+from hcvgen.derive.derivation import Derivation
+from hcvgen.derive.wording import listed
+from hcvgen.errors import HcvgenError, InputError
+from hcvgen.files import write_output
+from hcvgen.report import audit, counterparts, derivation, html, latex, model, outcomes
+from hcvgen.report.diagram.drawing import diagram
+from hcvgen.report.document import Block, Bullets, Document, Mark, Picture, Prose, Section, Words, spans
+from hcvgen.report.dossier import Dossier, gather
+from hcvgen.report.plots.canvas import figure, rendered
+from hcvgen.runtime.results import Optimum, Simulation
+from hcvgen.spec.loading import load
+from hcvgen.spec.model import Model
+from hcvgen.spec.system import System
+from hcvgen.studies.comparison import Comparison
+from hcvgen.studies.influence import Influence
+
+_MOST_ROWS = 250
+_FORMATS = {".html": "html", ".htm": "html", ".tex": "latex"}
+
+
+@dataclass(frozen=True)
+class Report:
+    """`findings` are by topic, and `missing` says by topic why the model has no such part."""
+
+    document: Document
+    findings: dict[str, Words]
+    missing: dict[str, str]
+
+
+def write_report(spec: str | os.PathLike[str] | Model | System, path: str | os.PathLike[str]) -> Path:
+    """Write a model's report: one .html page, or a .tex appendix with a folder of its figures beside it."""
+    report_format(path)
+    return write(compose(gather(load(spec))).document, Path(path))[0]
+
+
+def report_format(path: str | os.PathLike[str]) -> str:
+    if (suffix := Path(path).suffix.lower()) not in _FORMATS:
+        raise InputError(f"cannot tell which format to write {path} in", "End the name with .html or .tex.")
+    return _FORMATS[suffix]
+
+
+def write(document: Document, path: Path) -> list[Path]:
+    """The report, and then its figures. Nothing is written until all is drawn."""
+    if report_format(path) == "html":
+        return [write_output(path, html.render(document.title, document.blocks, document.system))]
+    folder = "".join(c if c.isascii() and c.isalnum() else "-" if c in "_- " else f"{ord(c):x}" for c in path.stem)
+    pictures: dict[str, bytes] = {}
+
+    def place(picture: Picture) -> tuple[str, float]:
+        name, plot = f"{folder}-figures/{len(pictures) + 1:02}.pdf", figure(picture.panels)
+        pictures[name] = rendered(plot, "pdf")
+        return name, 0.9 * plot.get_figwidth()
+
+    text = latex.render(document, place)
+    figures = [write_output(path.parent / name, content) for name, content in pictures.items()]
+    return [write_output(path, text), *figures]
+
+
+def compose(dossier: Dossier) -> Report:
+    system = dossier.system
+    parts = [part for topic in _TOPICS for part in topic(dossier)]
+    findings = {part.topic: part.finding for part in parts if part.finding}
+    missing = {part.topic: _reason(part.lack) for part in parts if part.lack}
+    if assumed := [q.name for q in system.parameters if q.assumed]:
+        findings["Assumed values"] = f"{listed(assumed, 20)}. Numbers that rest on them are illustrations."
+    leads = [(Mark(f"{topic}."), " ", *spans(words)) for topic, words in findings.items()]
+    leads += [(Mark("Not in this report."), f" {listed(missing)}; the last section says why.")] * bool(missing)
+    sections = [part.section for part in parts if part.section]
+    sections.sort(key=lambda section: section.title == "Derivations")
+    blocks: list[Block] = [
+        Prose(" ".join([*(f"{p.citation}." for p in system.papers), f"Computed by hcvgen {hcvgen.__version__}."])),
+        Section("Findings", [Bullets(leads)]),
+        Section("The model", [*diagram(system), *model.model(system, _MOST_ROWS), *model.problem(system)]),
+        *sections,
+    ]
+    if missing:
+        blocks.append(Section("What is missing", [Bullets([(Mark(f"{k}."), f" {why}") for k, why in missing.items()])]))
+    return Report(Document(system.name, system, blocks), findings, missing)
+
+
+@dataclass(frozen=True)
+class _Part:
+    topic: str
+    finding: Words = ""
+    section: Section | None = None
+    lack: HcvgenError | None = None
+
+
+def _reason(error: HcvgenError) -> str:
+    return f"{error.cause}. {error.remedy}".strip()
+
+
+def _sentences(items: Iterator[Words]) -> Words:
+    return tuple(span for item in items for span in (*spans(item), " "))[:-1]
+
+
+def _derivations(dossier: Dossier) -> Iterator[_Part]:
+    found = dossier.derivation
+    if isinstance(found, Derivation):
+        off = [Prose("The controls are off (0), except where they appear.")] * bool(found.system.u)
+        section = Section("Derivations", [*off, *derivation.sections(found)])
+        yield _Part("Dynamics", _sentences(derivation.findings(found)), section)
+    else:
+        yield _Part("Derivations", lack=found)
+
+
+def _audit(dossier: Dossier) -> Iterator[_Part]:
+    found = dossier.audit
+    if isinstance(found, Audit):
+        section = Section("Audit", [Bullets(list(audit.summary(found))), *audit.sections(found)])
+        yield _Part("Audit", audit.headline(found), section)
+        yield _Part("Cost of the errors", " ".join(impact.message for impact in found.impact))
+        warnings = (check.message for check in found.checks if check.status == "warning" and check.paper is None)
+        yield _Part("Warnings about the model", " ".join(warnings))
+    else:
+        yield _Part("Audit", lack=found)
+    if redrawn := dossier.counterparts:
+        yield _Part("The paper's figures", counterparts.summary(redrawn), counterparts.section(dossier.system, redrawn))
+
+
+def _runs(dossier: Dossier) -> Iterator[_Part]:
+    system, run, best, compared = dossier.system, dossier.simulation, dossier.optimum, dossier.comparison
+    if isinstance(run, Simulation):
+        section = Section("Simulation", list(outcomes.simulation(system, run)))
+        yield _Part(section.title, outcomes.simulation_finding(system, run), section)
+    else:
+        yield _Part("Simulation", lack=run)
+    if isinstance(best, Optimum):
+        idle = run if isinstance(run, Simulation) else None
+        section = Section("Optimal control", list(outcomes.optimum(system, best, idle)))
+        yield _Part(section.title, outcomes.optimum_finding(best, idle), section)
+    else:
+        yield _Part("Optimal control", lack=best)
+    if isinstance(compared, Comparison):
+        section = Section("Strategies", list(outcomes.strategies(compared)))
+        yield _Part(section.title, outcomes.strategies_finding(compared), section)
+    else:
+        yield _Part("Strategies", lack=compared)
+
+
+def _sensitivity(dossier: Dossier) -> Iterator[_Part]:
+    indices = outcomes.r0_indices(dossier.derivation) if isinstance(dossier.derivation, Derivation) else {}
+    moved = dossier.influence if isinstance(dossier.influence, Influence) else None
+    if indices or moved:
+        section = Section("Sensitivity", list(outcomes.sensitivity(dossier.system, indices, moved)))
+        yield _Part(section.title, outcomes.sensitivity_finding(indices, moved), section)
+    if isinstance(dossier.influence, HcvgenError):
+        yield _Part("Sensitivity of the simulation", lack=dossier.influence)
+
+
+_TOPICS = (_derivations, _audit, _runs, _sensitivity)
