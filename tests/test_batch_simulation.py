@@ -14,8 +14,8 @@ from support import ROOT
 import hcvgen
 from hcvgen import Model, t
 from hcvgen.errors import InputError
-from hcvgen.runtime import machine_code
 from hcvgen.runtime.batch import lanes, tableau, wide
+from hcvgen.runtime.tracing import linking
 
 
 @pytest.fixture(scope="module")
@@ -239,12 +239,10 @@ def test_the_tableau_is_dop853():
 
 
 @pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="reads x86 assembly")
-def test_the_passes_compute_in_packed_instructions(sir, monkeypatch):
-    monkeypatch.setattr(machine_code, "fetch_cached", lambda _: None)  # cached machine code has no assembly
+def test_the_passes_compute_in_packed_instructions(sir):
     kernels = vars(sir)
     for compiled in (wide.stages(sir.MODEL, kernels, True), wide.widened(sir.forward), wide.widened(sir.backward)):
-        fresh = type(compiled)(compiled.model, compiled.function, compiled.arguments)
-        assembly = fresh.machine_code._library.get_asm_str()
+        assembly = linking.assembly(compiled.text())
         packed, scalar = (re.findall(rf"\bv?(?:add|sub|mul|div|fn?m\w+){kind}d\s.*", assembly) for kind in "ps")
         assert len(packed) > 30 and len(scalar) <= 2
         assert lanes.WIDTH != 8 or all("zmm" in line for line in packed)

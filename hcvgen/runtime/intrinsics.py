@@ -1,7 +1,4 @@
-"""The few operations that are written in LLVM: tuples as vectors in registers, and calls by address.
-
-The entries of a tuple are floats, or in a batch the lanes that stand in for floats.
-"""
+"""What the solvers need that is written in LLVM: calls by address, and Ctrl-C."""
 
 from typing import Any
 
@@ -9,71 +6,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-
-_FAST = ("contract", "nsz", "reassoc")
-
-
-def _vector(real: Any, count: int) -> Any:
-    return types.UniTuple(real, count) if count else types.Tuple(())
-
-
-def _entries(context: Any, builder: Any, kind: Any, value: Any, real: Any) -> list[Any]:
-    items = cgutils.unpack_tuple(builder, value, len(kind))
-    return [context.cast(builder, item, item_kind, real) for item, item_kind in zip(items, kind, strict=True)]
-
-
-def _cell(builder: Any, pointer: Any, row: Any, width: int, column: int) -> Any:
-    return builder.gep(pointer, [builder.add(builder.mul(row, row.type(width)), row.type(column))], inbounds=True)
-
-
-@intrinsic(prefer_literal=True)
-def load(_typing: Any, pointer: Any, row: Any, width: Any) -> Any:
-    """One row of a C-ordered table, as a tuple. `width` is a constant."""
-    count = width.literal_value
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        items = [builder.load(_cell(builder, args[0], args[1], count, i)) for i in range(count)]
-        return context.make_tuple(builder, signature.return_type, items)
-
-    return _vector(pointer.dtype, count)(pointer, types.intp, width), emit
-
-
-@intrinsic
-def store(_typing: Any, pointer: Any, row: Any, values: Any) -> Any:
-    """Write a tuple as one row of a C-ordered table."""
-
-    def emit(context: Any, builder: Any, _signature: Any, args: Any) -> Any:
-        for i, item in enumerate(_entries(context, builder, values, args[2], pointer.dtype)):
-            builder.store(item, _cell(builder, args[0], args[1], len(values), i))
-        return context.get_dummy_value()
-
-    return types.none(pointer, types.intp, values), emit
-
-
-@intrinsic
-def add_scaled(typing: Any, x: Any, factor: Any, y: Any) -> Any:
-    """The tuple x + factor*y."""
-    real = typing.unify_types(types.float64, factor, *{*x, *y})
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        first, second = _entries(context, builder, x, args[0], real), _entries(context, builder, y, args[2], real)
-        pairs = zip(first, second, strict=True)
-        items = [builder.fadd(a, builder.fmul(args[1], b, flags=_FAST), flags=_FAST) for a, b in pairs]
-        return context.make_tuple(builder, signature.return_type, items)
-
-    return _vector(real, len(x))(x, real, y), emit
-
-
-@intrinsic
-def scaled(typing: Any, factor: Any, x: Any) -> Any:
-    """The tuple factor*x."""
-    real = typing.unify_types(types.float64, factor, *set(x))
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        items = [builder.fmul(args[0], item, flags=_FAST) for item in _entries(context, builder, x, args[1], real)]
-        return context.make_tuple(builder, signature.return_type, items)
-
-    return _vector(real, len(x))(real, x), emit
 
 
 @intrinsic

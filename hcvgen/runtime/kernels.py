@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
@@ -9,13 +10,13 @@ from numba import types
 from numba.core.typing.templates import AbstractTemplate, infer, infer_global
 from numba.extending import lower_builtin, overload
 
-from hcvgen.runtime.machine_code import fingerprint, inlined
+from hcvgen.runtime.machine_code import allocating, fingerprint, inlined
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(function: F) -> F:
-    """Make a function a numba kernel: compiled in nopython mode, and inlined into each pass that calls it."""
+    """Make a function a numba kernel: the passes compile it, and any function in nopython mode may call it."""
     # Cached machine code serves any module with the same kernels, so it must be named by its contents alone.
     function.__module__ = __name__
     function.__qualname__ = f"{function.__name__}_{fingerprint(function)}"  # type: ignore[arg-type]
@@ -53,6 +54,12 @@ def least_quadratic(gain: Any, curvature: Any, lower: Any, upper: Any) -> Any:
         return where(curvature > 0, clip(np.divide(gain, curvature), lower, upper), bound)
 
 
+@allocating
+def unit_row(index: float, length: float) -> Any:
+    """A row of the identity matrix."""
+    return 1.0 * (np.arange(length) == index)
+
+
 def erf(x: Any) -> Any:
     return np.vectorize(math.erf)(x)[()]
 
@@ -80,7 +87,7 @@ def primitive(function: Callable[..., Any], kinds: tuple[Any, ...], result: Any,
     lower_builtin(function, *kinds)(lambda _context, builder, _signature, args: emit(builder, *args))
 
 
-def _pick(builder: Any, better: str, a: Any, b: Any) -> Any:
+def _pick(better: str, builder: Any, a: Any, b: Any) -> Any:
     return builder.select(builder.or_(builder.fcmp_ordered(better, a, b), builder.fcmp_unordered("uno", a, a)), a, b)
 
 
@@ -99,13 +106,20 @@ def _least_quadratic(builder: Any, gain: Any, curvature: Any, lower: Any, upper:
     return select(compare(">", curvature, zero), _clip(builder, stationary, lower, upper), bound)
 
 
+# How each word is written in LLVM, for floats and for lanes alike.
+INSTRUCTIONS: dict[Any, Callable[..., Any]] = {
+    where: lambda builder, *args: builder.select(*args),
+    minimum: partial(_pick, "<"),
+    maximum: partial(_pick, ">"),
+    clip: _clip,
+    least_quadratic: _least_quadratic,
+}
+
+
 def define_words(real: Any, truth: Any) -> None:
-    """The words above, for a type of number and the type of its comparisons."""
-    primitive(where, (truth, real, real), real, lambda builder, *args: builder.select(*args))
-    primitive(minimum, (real,) * 2, real, lambda builder, a, b: _pick(builder, "<", a, b))
-    primitive(maximum, (real,) * 2, real, lambda builder, a, b: _pick(builder, ">", a, b))
-    primitive(clip, (real,) * 3, real, _clip)
-    primitive(least_quadratic, (real,) * 4, real, _least_quadratic)
+    """Give numba the words, for a type of number and the type of its comparisons."""
+    for word, emit in INSTRUCTIONS.items():
+        primitive(word, (truth if word is where else real, *[real] * (word.__code__.co_argcount - 1)), real, emit)
 
 
 define_words(types.float64, types.boolean)

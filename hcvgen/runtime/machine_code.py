@@ -10,14 +10,15 @@ import sys
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import CodeType, FunctionType
-from typing import Any, TypeVar
+from types import CodeType, FunctionType, SimpleNamespace
+from typing import Any, ClassVar, TypeVar
 
 import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
-from numba.core.ccallback import CFunc
-from numba.core.compiler import CompileResult
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler, CompileResult
+from numba.core.registry import cpu_target
 from numba.core.runtime import rtsys
 from numba.extending import register_jitable
 
@@ -26,10 +27,24 @@ from hcvgen.files import fetch_cached, store_cached
 F = TypeVar("F", bound=Callable[..., Any])
 
 # Division by zero gives inf or NaN. The flags that would let LLVM delete NaN checks are left out.
-OPTIONS = {"error_model": "numpy", "fastmath": {"arcp", "contract", "nsz", "reassoc"}}
+FAST = ("arcp", "contract", "nsz", "reassoc")
+# In lanes, sums keep their order. Otherwise a sum over a grid would round by how much padding its neighbours cause.
+IN_ORDER = tuple(flag for flag in FAST if flag != "reassoc")
+_OPTIONS = {"error_model": "numpy", "fastmath": set(FAST), "no_cfunc_wrapper": True}
 
 # Each is told what is about to be compiled.
 listeners: list[Callable[[str], None]] = []
+
+
+def announce(purpose: str) -> None:
+    for listener in listeners:
+        listener(purpose)
+
+
+def cache_entry(name: str, *identity: Any) -> str:
+    """Where some code is kept, when compiled for this processor by this numba."""
+    key = repr((identity, cpu_target.target_context.codegen().magic_tuple(), numba.__version__, sys.version))
+    return f"machine-code/{name}-{hashlib.sha256(key.encode()).hexdigest()[:24]}"
 
 
 def fingerprint(*functions: FunctionType) -> str:
@@ -59,38 +74,71 @@ def source_digest(module: str) -> str:
 class _Cache(NullCache):
     """Stands in for numba's cache on one function of the runtime."""
 
-    def __init__(self, function: Any, identity: str, purpose: str) -> None:
-        self.module, self.identity, self.purpose = function.__module__, identity, purpose
+    def __init__(self, function: Any, purpose: str) -> None:
+        self.function, self.purpose = function, purpose
 
-    def _entry(self, signature: Any, context: Any) -> str:
+    def _entry(self, signature: Any) -> str:
         arguments = getattr(signature, "args", signature)
-        machine = context.codegen().magic_tuple()
-        key = repr((self.identity, arguments, machine, numba.__version__, sys.version, source_digest(self.module)))
-        return str(Path("machine-code", hashlib.sha256(key.encode()).hexdigest()[:40]))
+        return cache_entry(self.function.__name__, arguments, source_digest(self.function.__module__))
 
     def load_overload(self, signature: Any, context: Any) -> CompileResult | None:
-        stored = fetch_cached(self._entry(signature, context))
+        stored = fetch_cached(self._entry(signature))
         if stored is None:
-            for listener in listeners:
-                listener(self.purpose)
+            announce(self.purpose)
             return None
         rtsys.initialize(context)
         return CompileResult._rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, result: CompileResult) -> None:
         if not result.library.has_dynamic_globals:
-            # The last part names the modules of the inlined kernels. Compiled code does not use them, and the next
-            # process may hold the same kernels in a module of another name.
-            parts = (*result._reduce()[:-1], ())
-            store_cached(self._entry(signature, result.target_context), serialize.dumps(parts))
+            # The last part holds the environments of the callees, which compiled code does not use.
+            store_cached(self._entry(signature), serialize.dumps((*result._reduce()[:-1], ())))
+
+
+class _Unloaded(JITCodeLibrary):
+    """The code of a function that only other compiled functions call.
+
+    numba would optimise it with all its callees and load it as machine code, and again at each level of the call
+    tree. Here that is left to the entry point, which does it once.
+    """
+
+    def _optimize_functions(self, module: Any) -> None:
+        module.data_layout = self._codegen._data_layout
+
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalized = True
+
+    def get_pointer_to_function(self, name: str) -> int:
+        return 0
+
+    @property
+    def codegen(self) -> Any:
+        """numba uses this to tell the loaded code where its environment is."""
+        return SimpleNamespace(set_env=lambda name, environment: None)
+
+
+class _PartCompiler(Compiler):
+    """Compiles a part once for its argument types. numba would do so again for each caller with other options."""
+
+    done: ClassVar[dict[Any, CompileResult]] = {}
+
+    def compile_extra(self, function: Any) -> CompileResult:
+        key = function, self.state.args
+        if key not in self.done:
+            self.state.library = _Unloaded(self.state.targetctx.codegen(), function.__qualname__)
+            self.done[key] = super().compile_extra(function)
+        return self.done[key]._replace(metadata={})  # each caller records its own timings there
 
 
 def entry_point(purpose: str) -> Callable[[F], F]:
     """Compile a function that Python calls and that serves every model."""
 
     def decorate(function: F) -> F:
-        dispatcher = numba.njit(nogil=True, no_cfunc_wrapper=True, **OPTIONS)(function)
-        dispatcher._cache = _Cache(function, function.__name__, f"{purpose} (once for all models)")
+        dispatcher = numba.njit(nogil=True, **_OPTIONS)(function)
+        dispatcher._cache = _Cache(function, f"{purpose} (once for all models)")
         return dispatcher
 
     return decorate
@@ -98,25 +146,14 @@ def entry_point(purpose: str) -> Callable[[F], F]:
 
 def compiled(function: F) -> F:
     """A part of an entry point that makes no new array, and so is spared all reference counting."""
-    return register_jitable(no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(function)
+    return register_jitable(forceinline=False, pipeline_class=_PartCompiler, _nrt=False, **_OPTIONS)(function)
 
 
 def inlined(function: F) -> F:
     """Like `compiled`, for a part so small or so hot that it must not be a call."""
-    return register_jitable(forceinline=True, no_cfunc_wrapper=True, _nrt=False, **OPTIONS)(function)
+    return register_jitable(forceinline=True, pipeline_class=_PartCompiler, _nrt=False, **_OPTIONS)(function)
 
 
 def allocating(function: F) -> F:
     """A part of an entry point that makes new arrays."""
-    return register_jitable(no_cfunc_wrapper=True, _nrt=True, **OPTIONS)(function)
-
-
-def callback(function: Any, arguments: tuple[Any, ...], identity: str, purpose: str) -> CFunc:
-    """Compile a function that entry points reach by its address. It returns what its tables hold."""
-    # Machine code from many processes meets in one symbol table, so the name must follow the contents.
-    function.__qualname__ = f"{function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:24]}"
-    real = next((kind.dtype for kind in arguments if isinstance(kind, numba.types.CPointer)), numba.float64)
-    result = CFunc(function, (arguments, real), {}, {"_nrt": False, **OPTIONS})
-    result._cache = _Cache(function, identity, purpose)
-    result.compile()
-    return result
+    return register_jitable(forceinline=False, pipeline_class=_PartCompiler, _nrt=True, **_OPTIONS)(function)

@@ -1,52 +1,56 @@
-"""The passes: the only code that is compiled for each model. Each inlines the kernels that it is given.
+"""The passes: the only code that is compiled for each model, around the kernels that they are given.
 
-Solvers are compiled once for all models and call a pass by its address. Inside a pass, vectors are tuples,
-which LLVM keeps in registers.
+Solvers are compiled once for all models and call a pass by its address. A pass is compiled by `tracing`: it is run
+once on stand-ins, so an `if` here is settled at that time, while a loop over a Count is a loop in the machine code.
 """
 
+import hashlib
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from numba import types
-from numba.np.arrayobj import get_cfarray_intrinsic
-
 from hcvgen.runtime.description import Description
-from hcvgen.runtime.intrinsics import add_scaled, load, scaled, store
-from hcvgen.runtime.kernels import kernel
-from hcvgen.runtime.machine_code import callback
+from hcvgen.runtime.machine_code import source_digest
+from hcvgen.runtime.tracing.arrays import ROWS, Array, Count, indices, local
+from hcvgen.runtime.tracing.functions import Kind, run, written
+from hcvgen.runtime.tracing.linking import address_of
+from hcvgen.runtime.tracing.numbers import Real
 
 Kernel = Callable[..., Any]
-_TABLE, _REAL, _COUNT = types.CPointer(types.float64), types.float64, types.intp
-_VALUES = (_REAL, _TABLE, _TABLE, _TABLE, _TABLE)
-_GRADIENTS = (_REAL, _TABLE, _TABLE, _TABLE, _COUNT, _TABLE, _TABLE)
-_carray = get_cfarray_intrinsic("C", None)  # numba.carray itself does not compile without reference counting
 
 # Kernels give the cost a weight of 1. To leave the cost out, the other weights are made this much larger.
 _OUTWEIGH = 2.0**500
 
 
+@dataclass(frozen=True, eq=False)
 class Pass:
-    """A loop or call around some kernels, compiled when its address is first needed."""
+    """A loop or call around some kernels, compiled when its address is first needed. A number is `lanes` floats."""
 
-    def __init__(self, model: Description, function: Kernel, arguments: tuple[Any, ...]) -> None:
-        self.model, self.function, self.arguments = model, function, arguments
+    model: Description
+    function: Kernel
+    arguments: tuple[Kind, ...]
+    lanes: int = 1
 
     @cached_property
-    def machine_code(self) -> Any:
-        # A kernel's qualified name holds its fingerprint.
+    def name(self) -> str:
+        """A name that follows the contents, as the qualified name of each kernel does."""
         cells = [cell.cell_contents for cell in self.function.__closure__ or ()]
-        identity = repr((self.function.__qualname__, [getattr(cell, "__qualname__", cell) for cell in cells]))
-        return callback(self.function, self.arguments, identity, f"the kernels of {self.model.name}")
+        contents = [getattr(cell, "__qualname__", cell) for cell in cells]
+        identity = repr((contents, self.arguments, self.lanes, source_digest(self.function.__module__)))
+        return f"{self.function.__name__}_{hashlib.sha256(identity.encode()).hexdigest()[:32]}"
+
+    def text(self) -> str:
+        return written(self.function, self.arguments, self.lanes, self.name)
 
     @cached_property
     def address(self) -> int:
-        return self.machine_code.address
+        return address_of(self.name, self.text, f"the kernels of {self.model.name}")
 
 
-@kernel
-def _nothing(t: float, states: Any, controls: Any, parameters: Any) -> tuple[()]:
-    return ()
+def _point(model: Description) -> tuple[Kind, ...]:
+    """A time, and the states, controls and parameters."""
+    return Real, *((size,) for size in model.sizes)
 
 
 def forward(model: Description, rhs: Kernel, running_cost: Kernel, terminal_cost: Kernel) -> Pass:
@@ -57,31 +61,27 @@ def forward(model: Description, rhs: Kernel, running_cost: Kernel, terminal_cost
     """
     n, m, size = model.sizes
 
-    def forward(steps: int, times: Any, controls: Any, parameters: Any, states: Any, slopes: Any, costs: Any) -> float:
-        p, x, total = load(parameters, 0, size), load(states, 0, n), 0.0
-        j = 0
-        while True:
-            t, u = times[j], load(controls, j, m)
-            k1, cost = rhs(t, x, u, p), running_cost(t, x, u, p)
-            store(states, j, x)
-            store(slopes, j, k1)
-            store(costs, j, (cost, total))
-            if j == 2 * steps:
-                return total + terminal_cost(t, x, p)
-            middle, end = times[j + 1], times[j + 2]
-            u, u_end, h = load(controls, j + 1, m), load(controls, j + 2, m), end - t
-            x2 = add_scaled(x, 0.5 * h, k1)
-            k2 = rhs(middle, x2, u, p)
-            x3 = add_scaled(x, 0.5 * h, k2)
-            k3 = rhs(middle, x3, u, p)
-            x4 = add_scaled(x, h, k3)
-            cost += 2.0 * (running_cost(middle, x2, u, p) + running_cost(middle, x3, u, p))
-            total += h / 6.0 * (cost + running_cost(end, x4, u_end, p))
-            x = add_scaled(x, h / 6.0, add_scaled(k1, 2.0, add_scaled(k2, 1.0, k3)))
-            x = add_scaled(x, h / 6.0, rhs(end, x4, u_end, p))
-            j += 2
+    def forward(
+        steps: Count, times: Array, controls: Array, p: Array, states: Array, slopes: Array, costs: Array
+    ) -> Any:
+        def stage(j: Count, x: Array) -> tuple[Array, Any]:
+            return run(rhs, times[j], x, controls[j], p), run(running_cost, times[j], x, controls[j], p)
 
-    return Pass(model, forward, (_COUNT, *[_TABLE] * 6))
+        x, total = states[0].copy(), local(p.code, 1, 0.0)
+        for step in steps + 1:
+            j = 2 * step
+            k1, c1 = stage(j, x)
+            states[j], slopes[j], costs[j, 0], costs[j, 1] = x, k1, c1, total[0]
+            with step.when("<", steps):
+                h = times[j + 2] - times[j]
+                k2, c2 = stage(j + 1, (x + 0.5 * h * k1).copy())
+                k3, c3 = stage(j + 1, (x + 0.5 * h * k2).copy())
+                k4, c4 = stage(j + 2, (x + h * k3).copy())
+                total[0] += h / 6.0 * (c1 + 2.0 * (c2 + c3) + c4)
+                x[:] = x + h / 6.0 * (k1 + 2.0 * (k2 + k3)) + h / 6.0 * k4
+        return total[0] + run(terminal_cost, times[2 * steps], x, p)
+
+    return Pass(model, forward, (Count, (ROWS,), (ROWS, m), (size,), (ROWS, n), (ROWS, n), (ROWS, 2)))
 
 
 def backward(
@@ -93,147 +93,139 @@ def backward(
     from Hermite interpolation, which keeps fourth order, when `cubic` is 1, and are plain means when it is 0.
     """
     n, m, size = model.sizes
-    path, final = (0.0,) * model.count("total", "path"), (0.0,) * model.count("final")
+    along, at_end = model.count("total", "path"), model.count("final")
 
     def backward(
-        steps: int,
-        times: Any,
-        controls: Any,
-        parameters: Any,
-        bounds: Any,
-        cubic: float,
-        states: Any,
-        slopes: Any,
-        adjoints: Any,
-        laws: Any,
+        steps: Count,
+        times: Array,
+        controls: Array,
+        p: Array,
+        bounds: Array,
+        cubic: Any,
+        states: Array,
+        slopes: Array,
+        adjoints: Array,
+        laws: Array,
     ) -> float:
-        p, lower, upper = load(parameters, 0, size), load(bounds, 0, m), load(bounds, 1, m)
-        j = 2 * steps
-        t, x, u = times[j], load(states, j, n), load(controls, j, m)
-        y = terminal_adjoint(t, x, p, final)
-        k1 = adjoint(t, x, u, p, y, path)
-        store(adjoints, j, y)
-        while j > 0:
-            middle, start = times[j - 1], times[j - 2]
-            u, x_start, h = load(controls, j - 1, m), load(states, j - 2, n), t - start
-            bend = add_scaled(load(slopes, j - 2, n), -1.0, load(slopes, j, n))
-            x = add_scaled(scaled(0.5, add_scaled(x, 1.0, x_start)), cubic * h / 8.0, bend)
-            store(states, j - 1, x)
-            k2 = adjoint(middle, x, u, p, add_scaled(y, -0.5 * h, k1), path)
-            k3 = adjoint(middle, x, u, p, add_scaled(y, -0.5 * h, k2), path)
-            t, x, u = start, x_start, load(controls, j - 2, m)
-            k4 = adjoint(t, x, u, p, add_scaled(y, -h, k3), path)
-            y_start = add_scaled(y, -h / 6.0, add_scaled(k1, 2.0, add_scaled(k2, 1.0, k3)))
-            y_start = add_scaled(y_start, -h / 6.0, k4)
-            k_start = adjoint(t, x, u, p, y_start, path)
-            bend = add_scaled(k_start, -1.0, k1)
-            store(adjoints, j - 1, add_scaled(scaled(0.5, add_scaled(y, 1.0, y_start)), cubic * h / 8.0, bend))
-            store(adjoints, j - 2, y_start)
-            y, k1 = y_start, k_start
-            j -= 2
-        while j <= 2 * steps:
-            t, x, u, y = times[j], load(states, j, n), load(controls, j, m), load(adjoints, j, n)
-            slope, curvature = control_slopes(t, x, u, p, y, path)
-            store(laws, 3 * j, control_law(t, x, u, p, y, path, lower, upper))
-            store(laws, 3 * j + 1, slope)
-            store(laws, 3 * j + 2, curvature)
-            j += 1
+        last, multipliers = 2 * steps, local(p.code, along, 0.0)
+
+        def rate(j: Count, y: Any) -> Array:
+            return run(adjoint, times[j], states[j], controls[j], p, y, multipliers)
+
+        y = run(terminal_adjoint, times[last], states[last], p, local(p.code, at_end, 0.0))
+        adjoints[last], k1 = y, rate(last, y)
+        for step in steps:
+            j = last - 2 * step
+            h = times[j] - times[j - 2]
+            states[j - 1] = 0.5 * (states[j] + states[j - 2]) + cubic * h / 8.0 * (slopes[j - 2] - slopes[j])
+            k2 = rate(j - 1, y - 0.5 * h * k1)
+            k3 = rate(j - 1, y - 0.5 * h * k2)
+            k4 = rate(j - 2, y - h * k3)
+            y_start = (y - h / 6.0 * (k1 + 2.0 * (k2 + k3)) - h / 6.0 * k4).copy()
+            k_start = rate(j - 2, y_start)
+            adjoints[j - 1], adjoints[j - 2] = 0.5 * (y + y_start) + cubic * h / 8.0 * (k_start - k1), y_start
+            y[:], k1[:] = y_start, k_start
+        for j in last + 1:
+            point = times[j], states[j], controls[j], p, adjoints[j], multipliers
+            best, (slope, curvature) = run(control_law, *point, bounds[0], bounds[1]), run(control_slopes, *point)
+            laws[j, 0], laws[j, 1], laws[j, 2] = best, slope, curvature
         return 0.0
 
-    return Pass(model, backward, (_COUNT, *[_TABLE] * 4, _REAL, *[_TABLE] * 4))
+    tables = (ROWS, n), (ROWS, n), (ROWS, n), (ROWS, 3, m)
+    return Pass(model, backward, (Count, (ROWS,), (ROWS, m), (size,), (2, m), float, *tables))
 
 
-def rates(model: Description, rhs: Kernel, integrands: Kernel = _nothing) -> Pass:
+def rates(model: Description, rhs: Kernel, integrands: Kernel | None = None) -> Pass:
     """For simulation: the right-hand side, then the integrands."""
-    n, m, size = model.sizes
+    n = len(model.states)
 
-    def rates(t: float, states: Any, controls: Any, parameters: Any, out: Any) -> float:
-        x, u, p = load(states, 0, n), load(controls, 0, m), load(parameters, 0, size)
-        store(out, 0, rhs(t, x, u, p) + integrands(t, x, u, p))
+    def rates(t: Real, x: Array, u: Array, p: Array, out: Array) -> float:
+        out[:n] = run(rhs, t, x, u, p)
+        if integrands:
+            out[n:] = run(integrands, t, x, u, p)
         return 0.0
 
-    return Pass(model, rates, _VALUES)
+    return Pass(model, rates, (*_point(model), (n + len(model.integrals),)))
 
 
-def linearisation(model: Description, jacobian: Kernel) -> Pass:
-    """For stiff simulation: the Jacobian, laid out as `path_gradients` would give it for unit weights."""
-    n, m, size = model.sizes
+def linearisation(model: Description, jacobian: Kernel | None = None, tangent: Kernel | None = None) -> Pass:
+    """For stiff simulation: the Jacobian, laid out as `path_gradients` would give it for unit weights.
 
-    def linearisation(t: float, states: Any, controls: Any, parameters: Any, rows: int, unused: Any, out: Any) -> float:
-        for i in range(n * (n + m)):
-            out[i] = 0.0
-        jacobian(t, load(states, 0, n), load(controls, 0, m), load(parameters, 0, size), _carray(out, (n, n + m)))
+    A small model writes its entries out. A large one gives each column as the tangent along one state.
+    """
+    n, m, _ = model.sizes
+
+    def linearisation(t: Real, x: Array, u: Array, p: Array, _rows: Count, _weights: Array, out: Array) -> float:
+        out[:] = 0.0
+        if jacobian:
+            run(jacobian, t, x, u, p, out)
+            return 0.0
+        direction = local(t.code, n, 0.0)
+        for j in indices(t.code, n):
+            direction[j] = 1.0
+            column = run(tangent, t, x, u, p, direction)
+            for i in indices(t.code, n):
+                out[i, j] = column[i]
+            direction[j] = 0.0
         return 0.0
 
-    return Pass(model, linearisation, _GRADIENTS)
+    return Pass(model, linearisation, (*_point(model), Count, (ROWS,), (n, n + m)))
 
 
 def path_values(
-    model: Description, rhs: Kernel, running_cost: Kernel, path_constraints: Kernel = _nothing, chord: Any = None
+    model: Description,
+    rhs: Kernel,
+    running_cost: Kernel,
+    path_constraints: Kernel | None = None,
+    chord: Kernel | None = None,
 ) -> Pass:
     """For the Newton sweep: the right-hand side, the cost to minimise, and the total and path constraints.
 
     `chord` is what must be added to a cost that is concave in a control to make it linear there. It is returned.
     """
-    n, m, size = model.sizes
-    sense, extra = float(model.sense), chord or _no_chord
+    n, sense = len(model.states), float(model.sense)
 
-    def path_values(t: float, states: Any, controls: Any, parameters: Any, out: Any) -> float:
-        x, u, p = load(states, 0, n), load(controls, 0, m), load(parameters, 0, size)
-        added = sense * extra(t, x, u, p)[0]
-        store(out, 0, rhs(t, x, u, p) + (sense * running_cost(t, x, u, p) + added,) + path_constraints(t, x, u, p))  # noqa: RUF005
+    def path_values(t: Real, x: Array, u: Array, p: Array, out: Array) -> Any:
+        added = sense * run(chord, t, x, u, p)[0] if chord else 0.0
+        out[:n], out[n] = run(rhs, t, x, u, p), sense * run(running_cost, t, x, u, p) + added
+        if path_constraints:
+            out[n + 1 :] = run(path_constraints, t, x, u, p)
         return added
 
-    return Pass(model, path_values, _VALUES)
+    return Pass(model, path_values, (*_point(model), (n + 1 + model.count("total", "path"),)))
 
 
-@kernel
-def _no_chord(t: float, states: Any, controls: Any, parameters: Any) -> Any:
-    return 0.0, scaled(0.0, states + controls)
-
-
-def path_gradients(model: Description, adjoint: Kernel, control_slopes: Kernel, chord: Any = None) -> Pass:
+def path_gradients(model: Description, adjoint: Kernel, control_slopes: Kernel, chord: Kernel | None = None) -> Pass:
     """For each row of weights, the gradient in (states, controls) of that weighted sum of `path_values`."""
-    n, m, size = model.sizes
-    width, sense, extra = n + 1 + model.count("total", "path"), float(model.sense), chord or _no_chord
+    n, m, _ = model.sizes
+    width, sense = n + 1 + model.count("total", "path"), float(model.sense)
 
-    def path_gradients(
-        t: float, states: Any, controls: Any, parameters: Any, rows: int, weights: Any, out: Any
-    ) -> float:
-        x, u, p = load(states, 0, n), load(controls, 0, m), load(parameters, 0, size)
-        row = 0
-        while row < rows:
-            w = load(weights, row, width)
+    def path_gradients(t: Real, x: Array, u: Array, p: Array, rows: Count, weights: Array, out: Array) -> float:
+        added = run(chord, t, x, u, p)[1] if chord else local(t.code, n + m, 0.0)
+        for row in rows:
+            w = weights[row]
             cost = w[n] + 1.0 / _OUTWEIGH
-            y, multipliers = scaled(sense / cost, w[:n]), scaled(1.0 / cost, w[n:])[1:]
-            slopes = scaled(-1.0, adjoint(t, x, u, p, y, multipliers)) + control_slopes(t, x, u, p, y, multipliers)[0]
-            store(out, row, scaled(sense * cost, add_scaled(slopes, 1.0, extra(t, x, u, p)[1])))
-            row += 1
+            point = t, x, u, p, (sense / cost * w[:n]).copy(), (1.0 / cost * w[n + 1 :]).copy()
+            by_state, by_control = added[:n] - run(adjoint, *point), added[n:] + run(control_slopes, *point)[0]
+            out[row, :n], out[row, n:] = sense * cost * by_state, sense * cost * by_control
         return 0.0
 
-    return Pass(model, path_gradients, _GRADIENTS)
-
-
-@kernel
-def _no_final_constraints(t: float, states: Any, parameters: Any) -> tuple[()]:
-    return ()
+    return Pass(model, path_gradients, (*_point(model), Count, (ROWS, width), (ROWS, n + m)))
 
 
 def final_values(
-    model: Description,
-    terminal_cost: Kernel,
-    terminal_adjoint: Kernel,
-    final_constraints: Kernel = _no_final_constraints,
+    model: Description, terminal_cost: Kernel, terminal_adjoint: Kernel, final_constraints: Kernel | None = None
 ) -> Pass:
     """The terminal cost to minimise and the final constraints, and the gradient of one weighted sum of them."""
     n, _, size = model.sizes
     width, sense = 1 + model.count("final"), float(model.sense)
 
-    def final_values(t: float, states: Any, parameters: Any, weights: Any, out: Any, gradient: Any) -> float:
-        x, p, w = load(states, 0, n), load(parameters, 0, size), load(weights, 0, width)
+    def final_values(t: Real, x: Array, p: Array, w: Array, out: Array, gradient: Array) -> float:
         cost = w[0] + 1.0 / _OUTWEIGH
-        store(out, 0, (sense * terminal_cost(t, x, p),) + final_constraints(t, x, p))  # noqa: RUF005
-        store(gradient, 0, scaled(sense * cost, terminal_adjoint(t, x, p, scaled(1.0 / cost, w)[1:])))
+        out[0] = sense * run(terminal_cost, t, x, p)
+        if final_constraints:
+            out[1:] = run(final_constraints, t, x, p)
+        gradient[:] = sense * cost * run(terminal_adjoint, t, x, p, 1.0 / cost * w[1:])
         return 0.0
 
-    return Pass(model, final_values, (*_VALUES, _TABLE))
+    return Pass(model, final_values, (Real, (n,), (size,), (width,), (width,), (n,)))

@@ -8,13 +8,12 @@ from functools import partial, reduce
 from typing import Any
 
 import numpy as np
-from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
 
 from hcvgen.runtime.batch.lanes import REAL, VECTOR
-from hcvgen.runtime.batch.tableau import AREA, FIFTH, INTERPOLANT, SOLUTION, THIRD, WEIGHTS
+from hcvgen.runtime.batch.tableau import AREA, FIFTH, INTERPOLANT, SOLUTION, THIRD
 from hcvgen.runtime.breakpoints import Array
 
 _FUSED = ("contract",)
@@ -30,31 +29,6 @@ def _sum(builder: Any, weights: Array, slopes: Any, width: Any, column: Any) -> 
 
 def _fused(builder: Any, a: Any, b: Any, c: Any) -> Any:
     return builder.fadd(builder.fmul(a, b, flags=_FUSED), c, flags=_FUSED)
-
-
-@intrinsic(prefer_literal=True)
-def stage_states(_typing: Any, stage: Any, states: Any, h: Any, slopes: Any, count: Any, width: Any) -> Any:
-    """The states at which a stage is evaluated, as a tuple. The tables are pointers; `count` is a constant."""
-    n = count.literal_value
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        stage, states, h, slopes, _, width = args
-        index, result = stage.type, cgutils.alloca_once(builder, ir.ArrayType(VECTOR, n))
-        done = builder.append_basic_block()
-        switch = builder.switch(stage, done)
-        for number, weights in enumerate(WEIGHTS):
-            builder.position_at_end(builder.append_basic_block())
-            switch.add_case(index(number), builder.block)
-            with cgutils.for_range(builder, index(n)) as loop:
-                x = builder.load(builder.gep(states, [loop.index]))
-                x = _fused(builder, h, _sum(builder, weights, slopes, width, loop.index), x) if number else x
-                builder.store(x, builder.gep(result, [index(0), loop.index]))
-            builder.branch(done)
-        builder.position_at_end(done)
-        items = [builder.load(cgutils.gep_inbounds(builder, result, 0, i)) for i in range(n)]
-        return context.make_tuple(builder, signature.return_type, items)
-
-    return types.UniTuple(REAL, n)(types.intp, states, REAL, slopes, count, types.intp), emit
 
 
 def _sums(*lines: Array) -> Callable[..., Any]:
