@@ -92,7 +92,7 @@ SLIPS = [
     (LAST, "model.output('S', 2 * S)", 17, "S is already reported"),
     ("from sympy", "from simpy", 4, "Did you mean sympy?"),
     (LAST, "[model.state(f'x{i}', 0) for i in range(10**9)]", 17, "limit of 1,000 states"),
-    (LAST, "[model.parameter(f'p{i}', 0) for i in range(10**9)]", 17, "limit of 999 parameters"),
+    (LAST, "[model.parameter(f'p{i}', 0) for i in range(10**9)]", 17, "limit of 10,000 parameters"),
     ("beta * I", "sp.sin(" * 110 + "beta" + ")" * 110, 11, "limit of 100 levels"),
 ]
 

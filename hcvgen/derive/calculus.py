@@ -93,6 +93,44 @@ def written_out(expr: sp.Basic, steps: Steps) -> sp.Basic:
     return expr.xreplace(values)
 
 
+def _partials_of(symbol: sp.Symbol, definition: sp.Expr, variables: Collection[sp.Symbol]) -> Partials:
+    """Those of a definition. By a denominator N, as in a force of infection, it is -symbol/N."""
+    found = partials(definition, variables)
+    for factor in definition.args if definition.is_Mul else ():
+        divides = factor.is_Pow and factor.exp == -1 and factor.base in found
+        if divides and found[factor.base] == -definition * factor:
+            found[factor.base] = -symbol * factor
+    return found
+
+
+def tangent(
+    exprs: Sequence[sp.Expr],
+    definitions: Steps,
+    variables: Sequence[sp.Symbol],
+    slopes: Callable[[sp.Expr, Collection[sp.Symbol]], Partials] = partials,
+) -> tuple[Steps, tuple[sp.Expr, ...]]:
+    """The derivatives of several expressions as each variable x moves at `speed(x)`.
+
+    The speed of each definition becomes a step, so the results are as large as the equations even where the
+    Jacobian is dense. `slopes` takes the partial derivatives.
+    """
+    moving, steps = set(variables), []
+
+    def along(expr: sp.Expr) -> sp.Expr:
+        return sp.Add(*(slope * speed(symbol) for symbol, slope in slopes(expr, moving).items()))
+
+    for symbol, definition in needed(definitions, exprs):
+        if (change := along(definition)) != 0:
+            moving.add(symbol)
+            steps.append((speed(symbol), change))
+    return tuple(steps), tuple(map(along, exprs))
+
+
+def speed(symbol: sp.Symbol) -> sp.Symbol:
+    """It differs from any symbol of the model, even one of the same name."""
+    return sp.Symbol(f"d_{symbol.name}", speed=True)
+
+
 def gradient(
     expr: sp.Expr,
     definitions: Steps,
@@ -104,6 +142,7 @@ def gradient(
 
     The derivative with respect to each definition becomes a step, called `name(definition)`. A shared sum
     such as N therefore adds one term to each result, and the results are as large as the equations.
+    `tidy` arranges each step.
     """
     active = varying(definitions, variables)
     terms = defaultdict(list, {symbol: [partial] for symbol, partial in partials(expr, active).items()})
@@ -115,9 +154,9 @@ def gradient(
         if not outer.is_Atom:
             steps.append((name(symbol), outer))
             outer = steps[-1][0]
-        for inner, partial in partials(definition, active).items():
+        for inner, partial in _partials_of(symbol, definition, active).items():
             terms[inner].append(outer * partial)
-    return tuple(steps), tuple(tidy(sp.Add(*terms[variable])) for variable in variables)
+    return tuple(steps), tuple(sp.Add(*terms[variable]) for variable in variables)
 
 
 def jacobian(

@@ -128,12 +128,12 @@ class _Search:
 
     def _start(self) -> tuple[dict[sp.Symbol, sp.Expr], dict[sp.Symbol, list[sp.Symbol]]]:
         """The initial values with the infected put back, and who was put where."""
-        moves = origins(self.system)
+        moves, infected = origins(self.system), set(self.infected)
         start: dict[sp.Symbol, sp.Expr] = dict(self.initial)
         returned: dict[sp.Symbol, list[sp.Symbol]] = {}
         for x in self.infected:
             start[x] = sp.S.Zero
-            if (home := susceptible_of(x, moves, self.infected)) is not None:
+            if (home := susceptible_of(x, moves, infected)) is not None:
                 start[home] += self.initial[x]
                 returned.setdefault(home, []).append(x)
         # A pin speaks for its population: those who have been through the infection start from nobody.

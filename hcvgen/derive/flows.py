@@ -1,7 +1,7 @@
 """Who moves where: what the terms of the equations say about the compartments."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Set
 from dataclasses import replace
 
 import sympy as sp
@@ -79,17 +79,22 @@ def origins(system: System) -> dict[sp.Symbol, list[sp.Symbol]]:
                 takers = [x for x, _ in shares] if whole else []
             for x in takers:
                 found[x].add(source)
-    return {x: [source for source in system.x if source in found[x] and source != x] for x in system.x}
+    order = {x: index for index, x in enumerate(system.x)}
+    return {x: sorted(found[x] - {x}, key=order.__getitem__) for x in system.x}
 
 
 def susceptible_of(
-    state: sp.Symbol, moves: Mapping[sp.Symbol, list[sp.Symbol]], infected: Collection[sp.Symbol]
+    state: sp.Symbol, moves: Mapping[sp.Symbol, list[sp.Symbol]], infected: Set[sp.Symbol]
 ) -> sp.Symbol | None:
     """The uninfected state that an infected one's members came from. Of several, one called S..., else the first."""
-    trail, sources = [state], []
+    trail, waiting, sources = [state], set(infected) - {state}, []
     for current in trail:
-        trail += [x for x in moves[current] if x in infected and x not in trail]
-        sources += [x for x in moves[current] if x not in infected]
+        for x in moves[current]:
+            if x in waiting:
+                waiting.remove(x)
+                trail.append(x)
+            elif x not in infected:
+                sources.append(x)
     return min(sources, key=lambda x: x.name[0] not in "Ss", default=None)
 
 

@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
+from functools import cached_property
 
 import numpy as np
 import sympy as sp
@@ -34,16 +35,28 @@ class Linearisation:
         self.zero |= {symbol: expr for symbol, expr in fixed(system, self.zero).steps if expr == 0}
         self.active = varying(system.steps, variables)
         self._near = with_steps({**free.known, **barely_infected(free, infected)}, system.steps)
-        self._slopes: dict[sp.Symbol, Partials] = {x: {x: sp.S.One} for x in variables}
-        for symbol, definition in system.steps:
-            self._slopes[symbol] = self(definition)
+        self._steps, self._variables = system.steps, variables
+
+    @cached_property
+    def _slopes(self) -> dict[sp.Symbol, Partials]:
+        slopes = {x: {x: sp.S.One} for x in self._variables}
+        for symbol, definition in self._steps:
+            slopes[symbol] = self._total(definition, slopes)
+        return slopes
 
     def __call__(self, expr: sp.Expr) -> Partials:
+        return self._total(expr, self._slopes)
+
+    def partials(self, expr: sp.Expr, variables: Collection[sp.Symbol]) -> Partials:
+        """The nonzero partial derivatives there, with the other definitions held fixed."""
+        found = {symbol: self._one_sided(partial) for symbol, partial in partials(expr, variables).items()}
+        return {symbol: partial for symbol, partial in found.items() if partial != 0}
+
+    def _total(self, expr: sp.Expr, slopes: dict[sp.Symbol, Partials]) -> Partials:
         parts = defaultdict(list)
-        for symbol, partial in partials(expr, self.active).items():
-            if (outer := self._one_sided(partial)) != 0:
-                for x, inner in self._slopes[symbol].items():
-                    parts[x].append(outer * inner)
+        for symbol, outer in self.partials(expr, self.active).items():
+            for x, inner in slopes[symbol].items():
+                parts[x].append(outer * inner)
         return {x: sp.Add(*summands) for x, summands in parts.items()}
 
     def _one_sided(self, expr: sp.Expr) -> sp.Expr:

@@ -18,7 +18,7 @@ from hcvgen.derive.algebra import (
     upright,
     written_size,
 )
-from hcvgen.derive.calculus import Steps, needed, varying, written_out
+from hcvgen.derive.calculus import Steps, needed, tangent, varying, written_out
 from hcvgen.derive.disease_free import LONGEST_FORMULA, DiseaseFree, disease_free
 from hcvgen.derive.flows import fixed, inferred_infections, openable
 from hcvgen.derive.generations import MOST_ENTRIES, MOST_INFECTED, Formula, compact_r0, inverse_times
@@ -205,6 +205,24 @@ def _written(system: System, free: DiseaseFree, expr: sp.Expr, steps: Steps) -> 
         return None
     full = written_out(expr, steps)
     return full if full.free_symbols <= {t, *system.p, *system.u} else None
+
+
+def next_generation_rows(system: System) -> tuple[DiseaseFree, tuple[sp.Symbol, ...], Steps, tuple[sp.Expr, ...]]:
+    """The disease-free state, the infected states, and steps that give the rows of F and then those of V.
+
+    A row is linear in `calculus.speed` of the infected states. Unlike the entries of a dense F, these are only as
+    large as the equations.
+    """
+    free = disease_free(system)
+    assert system.infection is not None
+    infected, new = _with_carriers(system, free), system.infection.new
+    if new is None:
+        new = inferred_infections(system, infected)
+    rhs = dict(zip(system.x, system.rhs, strict=True))
+    gains = [new.get(x, sp.S.Zero) for x in infected]
+    losses = [gain - rhs[x] for gain, x in zip(gains, infected, strict=True)]
+    slopes = Linearisation(system, infected, infected, free).partials
+    return free, infected, *tangent([*gains, *losses], system.steps, infected, slopes)
 
 
 def _with_carriers(system: System, free: DiseaseFree) -> tuple[sp.Symbol, ...]:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 
 import sympy as sp
 
@@ -54,6 +55,7 @@ def _upright(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     return number, sp.Mul(*factors)
 
 
+@lru_cache(maxsize=4096)
 def _upside_down(bracket: sp.Add) -> bool:
     constant = bracket.as_coeff_Add()[0]
     return bool(constant < 0) if constant else bracket.could_extract_minus_sign()

@@ -6,7 +6,7 @@ from typing import TypeAlias
 
 import sympy as sp
 
-from hcvgen.derive.calculus import Steps, derivative, gradient, jacobian
+from hcvgen.derive.calculus import Steps, derivative, gradient, jacobian, tangent
 from hcvgen.derive.laws import ControlLaw, sign_of
 from hcvgen.derive.pontryagin import Multiplier, Pontryagin
 from hcvgen.derive.switching import time_regime
@@ -14,6 +14,9 @@ from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
 clip, least_quadratic = sp.Function("clip"), sp.Function("least_quadratic")
+
+# A shared sum such as N makes the Jacobian dense. With more states than this, it is not written out.
+_MOST_FOR_ENTRIES = 16
 
 # A label and an expression. The label is a variable's name, or the element of an array that is assigned.
 Entries = Sequence[tuple[str, sp.Expr]]
@@ -23,12 +26,16 @@ Returned: TypeAlias = sp.Expr | Entries | tuple["Returned", ...]
 
 @dataclass(frozen=True)
 class Body:
-    """`steps` come after the model's definitions; only those that are used get printed."""
+    """`steps` come after the model's definitions; only those that are used get printed.
+
+    A kernel with `conditions` returns NaN unless they all hold.
+    """
 
     name: str
     returns: Returned | None = None
     steps: Steps = ()
     assigns: Entries = ()
+    conditions: tuple[sp.Basic, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -69,12 +76,19 @@ def dynamics(system: System, watched: Iterable[sp.Expr]) -> Iterator[Body]:
     if levels := time_regime(replace(system, rhs=(*system.rhs, *watched))):
         yield Body("regime", [(f"level{i}", level) for i, level in enumerate(levels, 1)])
     yield Body("rhs", [(f"d{x}_dt", rhs) for x, rhs in zip(system.x, system.rhs, strict=True)])
-    steps, entries = jacobian(system.rhs, system.steps, system.x, lambda d, x: system.fresh(f"d{d}_d{x}"))
-    yield Body("jacobian", steps=steps, assigns=[(f"J[{i}, {j}]", entry) for (i, j), entry in entries.items()])
+    yield _linearised(system)
     if named := integrands(system):
         yield Body("integrands", [(f"{name}_rate", expr) for name, expr in named.items()])
     if system.outputs:
         yield Body("outputs", [("", expr) for expr in system.outputs.values()])
+
+
+def _linearised(system: System) -> Body:
+    if len(system.x) <= _MOST_FOR_ENTRIES:
+        steps, entries = jacobian(system.rhs, system.steps, system.x, lambda d, x: system.fresh(f"d{d}_d{x}"))
+        return Body("jacobian", steps=steps, assigns=[(f"J[{i}, {j}]", entry) for (i, j), entry in entries.items()])
+    steps, changes = tangent(system.rhs, system.steps, system.x)
+    return Body("tangent", [(f"d_d{x}_dt", change) for x, change in zip(system.x, changes, strict=True)], steps)
 
 
 def optimality(system: System, conditions: Pontryagin, replaced: Replacements) -> Iterator[Body]:
@@ -97,7 +111,7 @@ def optimality(system: System, conditions: Pontryagin, replaced: Replacements) -
     yield Body("adjoint", [(f"d{y}_dt", e) for y, e in zip(system.adjoints, rates, strict=True)], conditions.steps)
     final = [(f"{y}_T", e) for y, e in zip(system.adjoints, conditions.final, strict=True)]
     yield Body("terminal_adjoint", final, conditions.final_steps)
-    by_control = [(f"dH_d{law.control.name}", law.slope) for law in conditions.laws]
+    by_control = [(f"dH_d{law.control.name}", _slope(law)) for law in conditions.laws]
     yield Body("control_slopes", (by_control, [("", law.curvature) for law in conditions.laws]))
     bounds = zip(bound_symbols(system, "lower"), bound_symbols(system, "upper"), strict=True)
     laws = [
@@ -105,6 +119,11 @@ def optimality(system: System, conditions: Pontryagin, replaced: Replacements) -
         for u, law, ends in zip(system.u, conditions.laws, bounds, strict=True)
     ]
     yield Body("control_law", laws)
+
+
+def _slope(law: ControlLaw) -> sp.Expr:
+    """dH/du, in the same terms as the law where it can be."""
+    return law.slope if law.gain is None else law.curvature * law.control.symbol - law.gain
 
 
 def _law(law: ControlLaw, sense: int, lower: sp.Symbol, upper: sp.Symbol) -> sp.Expr:

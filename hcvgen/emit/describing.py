@@ -65,8 +65,10 @@ def description_source(description: Description, system: System) -> str:
         if field.name == "parameters" and value:
             rows = [f"{literal(q.name)}: {q.value!r},{_note(q.doc, q.assumed)}" for q in system.parameters]
             lines += ["    parameters={", *(f"        {row}" for row in rows), "    },"]
-        elif len(line := f"    {field.name}={literal(value)},") <= 120 or not isinstance(value, Mapping | tuple):
+        elif len(line := f"    {field.name}={literal(value)},") <= 120 or isinstance(value, str):
             lines.append(line)
+        elif isinstance(value, Infection):  # it holds only names, so no comma is inside a string
+            lines += ["    infection=Infection(", *wrapped(", ".join(_given(value)).split(", "), " " * 8), "    ),"]
         else:
             opening, closing = "{}" if isinstance(value, Mapping) else "()"
             lines += [f"    {field.name}={opening}", *wrapped(_items(value), " " * 8), f"    {closing},"]
@@ -90,6 +92,11 @@ def _items(value: Any) -> list[str]:
     return [literal(item) for item in value]
 
 
+def _given(record: Constraint | Event | Infection) -> list[str]:
+    values = {field: getattr(record, field.name) for field in fields(record)}
+    return [f"{field.name}={literal(value)}" for field, value in values.items() if value != field.default]
+
+
 def literal(value: Any) -> str:
     if isinstance(value, str):
         return json.dumps(value, ensure_ascii=False) if value.isprintable() else repr(value)
@@ -98,8 +105,5 @@ def literal(value: Any) -> str:
     if isinstance(value, tuple):
         return f"({', '.join(_items(value))}{',' * (len(value) == 1)})"
     if isinstance(value, Constraint | Event | Infection):
-        given = [
-            f"{f.name}={literal(getattr(value, f.name))}" for f in fields(value) if getattr(value, f.name) != f.default
-        ]
-        return f"{type(value).__name__}({', '.join(given)})"
+        return f"{type(value).__name__}({', '.join(_given(value))})"
     return repr(value)

@@ -1,5 +1,6 @@
 """One kernel as Python source."""
 
+import textwrap
 from collections.abc import Iterator, Mapping, Sequence
 
 import sympy as sp
@@ -20,14 +21,14 @@ def function(
     """The source of a kernel and its operation count. `vectors` lists the symbols that each argument holds."""
     signature = KERNELS[body.name]
     results = [*_leaves(body.returns), *(expr for _, expr in body.assigns)]
-    steps, results = share(needed((*definitions, *body.steps), results), results)
-    exprs = [*(expr for _, expr in steps), *results]
+    steps, results = share(needed((*definitions, *body.steps), [*results, *body.conditions]), results)
+    exprs = [*(expr for _, expr in steps), *results, *body.conditions]
     used = set().union(*(expr.free_symbols for expr in exprs))
 
     lines = [f'"""{signature.doc}"""']
     for argument in signature.arguments:
         lines += _unpacking(argument, vectors.get(argument, ()), used, printer)
-    lines += [f"{printer.doprint(symbol)} = {printer.doprint(expr)}" for symbol, expr in steps]
+    lines += [_statement(f"{printer.doprint(symbol)} =", printer.doprint(expr)) for symbol, expr in steps]
     values = iter(results)
 
     def returned(shape: Returned) -> str:
@@ -40,14 +41,38 @@ def function(
             text = printer.doprint(next(values))
             items.append(printer.names(sp.Symbol(label, result=True)) if label else text)
             if label:
-                lines.append(f"{items[-1]} = {text}")
-        return f"({', '.join(items)}{',' * (len(items) == 1)})"
+                lines.append(_statement(f"{items[-1]} =", text))
+        listed = ", ".join(items)
+        return listed if len(items) > 1 and shape is body.returns else f"({listed}{',' * (len(items) == 1)})"
 
     if body.returns is not None:
-        lines.append(f"return {returned(body.returns)}")
-    lines += [f"{target} = {printer.doprint(next(values))}" for target, _ in body.assigns]
+        value = returned(body.returns)
+        if body.conditions:
+            valid = printer.names.new("valid")
+            lines.append(_statement(f"{valid} =", printer.doprint(sp.And(*body.conditions).to_nnf(simplify=False))))
+            value = printer.call("where", valid, value, sp.nan)
+        lines.append(_statement("return", value))
+    lines += [_statement(f"{target} =", printer.doprint(next(values))) for target, _ in body.assigns]
     head = f"@kernel\ndef {body.name}({', '.join(signature.arguments)}):\n"
-    return head + "".join(f"    {line}\n" for line in lines), sum(map(operations, exprs))
+    return head + textwrap.indent("\n".join(lines) + "\n", "    "), sum(map(operations, exprs))
+
+
+def _statement(start: str, text: str) -> str:
+    """An assignment or a return. A long one is broken between terms, and outside brackets where it can be."""
+    if len(start) + len(text) < _WIDTH:
+        return f"{start} {text}"
+    line: list[str] = []
+    lines, breaks, depth = [], [], 0
+    for word in text.split(" "):
+        if line and (word in ("+", "-", "&", "|") or line[-1].endswith(",")):
+            breaks.append((-depth, len(line)))
+        line.append(word)
+        depth += word.count("(") - word.count(")")
+        if breaks and len(" ".join(line)) > _WIDTH - 4:
+            _, cut = max(breaks)
+            lines.append(" ".join(line[:cut]))
+            line, breaks = line[cut:], [(level, at - cut) for level, at in breaks if at > cut]
+    return "\n    ".join([f"{start} (", *lines, " ".join(line)]) + "\n)"
 
 
 def _leaves(shape: Returned | None) -> Iterator[sp.Expr]:

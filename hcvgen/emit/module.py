@@ -6,6 +6,7 @@ import textwrap
 import sympy as sp
 
 from hcvgen import __version__
+from hcvgen.derive.calculus import speed
 from hcvgen.derive.pontryagin import Pontryagin, pontryagin
 from hcvgen.derive.smoothing import smoothed
 from hcvgen.derive.switching import running_expressions
@@ -15,7 +16,6 @@ from hcvgen.emit.events import event_kernels, gaps
 from hcvgen.emit.functions import function
 from hcvgen.emit.names import Names
 from hcvgen.emit.printer import HELPERS, NUMPY, Printer
-from hcvgen.emit.reproduction import threshold
 from hcvgen.emit.signatures import KERNELS, PASSES
 from hcvgen.runtime.description import FORMAT, Description
 from hcvgen.spec.system import System
@@ -36,8 +36,11 @@ if __name__ == "__main__":
 """
 
 
-def module_source(spec: System, origin: str, replaced: bodies.Replacements | None = None) -> str:
-    """The module for a model. `origin` names the spec in the header."""
+def module_source(spec: System, origin: str, replaced: bodies.Replacements | None = None, r0: bool = True) -> str:
+    """The module for a model. `origin` names the spec in the header.
+
+    Without `r0` it lacks the kernels for R0, which take the longest to derive and which no solver needs.
+    """
     smooth = smoothed(spec)
     system = smooth.system
     conditions = pontryagin(system) if system.objective and not system.events else None
@@ -46,19 +49,24 @@ def module_source(spec: System, origin: str, replaced: bodies.Replacements | Non
         kernels += bodies.optimality(system, conditions, replaced or bodies.Replacements())
     elif system.objective:
         kernels.append(bodies.Body("terminal_cost", system.objective.terminal))
-    for_r0, infection, initial = threshold(spec)
-    kernels += for_r0
+    vectors, infection = _vectors(system, conditions), None
+    if r0:
+        from hcvgen.emit.reproduction import threshold
 
-    vectors = _vectors(system, conditions) | {"initial": initial}
+        for_r0, infection, vectors["initial"] = threshold(spec)
+        kernels += for_r0
+
     arguments = {argument for signature in KERNELS.values() for argument in signature.arguments} - {"J", "F", "V"}
     written = {target.partition("[")[0] for kernel in kernels for target, _ in kernel.assigns}
     reserved = (*arguments, *written, *NUMPY.values(), *HELPERS, "abs")
-    printer = Printer(Names(reserved, [quantity.symbol for quantity in system.quantities.values()]))
-    sources, counts = zip(*(function(kernel, system.steps, vectors, printer) for kernel in kernels), strict=True)
+    names = Names(reserved, [quantity.symbol for quantity in system.quantities.values()])
+    used: set[str] = set()
+    printed = (function(kernel, system.steps, vectors, Printer(names.local(), used)) for kernel in kernels)
+    sources, counts = zip(*printed, strict=True)
 
     description = describe(spec, conditions, smooth, infection)
     present = [kernel.name for kernel in kernels]
-    head = f"{_imports(printer.used, description)}\n{description_source(description, spec)}"
+    head = f"{_imports(used, description)}\n{description_source(description, spec)}"
     code = "\n\n".join([head, *sources, f"{_passes(present)}\n{_ENDING}"])
     return _header(spec, origin, code, dict(zip(present, counts, strict=True))) + code
 
@@ -69,6 +77,7 @@ def _vectors(system: System, conditions: Pontryagin | None) -> dict[str, list[sp
         "states": list(system.x),
         "controls": list(system.u),
         "parameters": list(system.p),
+        "direction": list(map(speed, system.x)),
         "gaps": list(gaps(system).values()),
         "adjoints": list(system.adjoints),
         "multipliers": [m.symbol for m in bodies.in_solver_order(multipliers, "total", "path")],
@@ -88,7 +97,7 @@ def _header(system: System, origin: str, code: str, counts: dict[str, int]) -> s
         f"{operations.replace(':', ' ').replace('Operations ', 'Operations:')}\n"
         f'"""The model {one_line(system.name)}, as numba kernels.\n\n'
         "Import it for simulate, optimize and r0, or run it as a script; neither needs sympy.\n"
-        "Each @kernel is plain Python when called directly, and is compiled like @numba.njit inside the passes.\n"
+        "Each @kernel is plain Python when called directly, and is compiled inside a pass or an @njit function.\n"
         '"""\n\n'
     )
 
@@ -107,7 +116,7 @@ def _imports(used: set[str], description: Description) -> str:
 
 
 def _passes(kernels: list[str]) -> str:
-    lines = ["# The passes inline the kernels. Each is compiled when a solver first needs it, then cached."]
+    lines = ["# The passes run the kernels. Each is compiled when a solver first needs it, then cached."]
     for name, (required, optional) in PASSES.items():
         if set(required) <= set(kernels):
             arguments = ["MODEL", *required, *(f"{kernel}={kernel}" for kernel in optional if kernel in kernels)]

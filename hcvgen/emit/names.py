@@ -1,5 +1,6 @@
 """Python identifiers for a model's own names."""
 
+import copy
 import keyword
 import unicodedata
 from collections.abc import Iterable
@@ -22,6 +23,12 @@ class Names:
         if symbol not in self._names:
             self._names[symbol] = self.new(symbol.name)
         return self._names[symbol]
+
+    def local(self) -> "Names":
+        """The same names, for one kernel to add its own to."""
+        names = copy.copy(self)
+        names._taken, names._names = set(self._taken), dict(self._names)
+        return names
 
     def new(self, wanted: str) -> str:
         name = unicodedata.normalize("NFKC", wanted)  # as Python does: it reads ϕ and φ as one name

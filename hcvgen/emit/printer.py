@@ -15,21 +15,20 @@ NUMPY = {
 }
 HELPERS = (
     *("clip", "erf", "kernel", "least_quadratic", "maximum", "minimum", "where"),
-    *("smooth_maximum", "smooth_step", "smooth_step_slope"),
+    *("smooth_maximum", "smooth_step", "smooth_step_slope", "unit_row"),
 )
 _LONGEST_CHAIN = 100  # Python's compiler recurses once for each term of a sum
 _MOST_PIECES = 90  # and its parser stops at 200 open brackets
 
 
 class Printer(StrPrinter):
-    """Records in `used` the functions that the printed code needs."""
+    """Prints one kernel. It adds to `used` the functions that the printed code needs."""
 
     printmethod = "_hcvgen_kernel"
 
-    def __init__(self, names: Names) -> None:
+    def __init__(self, names: Names, used: set[str]) -> None:
         super().__init__()
-        self.names = names
-        self.used: set[str] = set()
+        self.names, self.used = names, used
 
     def call(self, function: str, *arguments: sp.Basic | str) -> str:
         self.used.add(function)

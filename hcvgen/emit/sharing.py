@@ -14,10 +14,14 @@ from hcvgen.derive.calculus import Steps
 _WORTH_A_NAME = 2  # operations
 
 
+def _is_reciprocal(expr: sp.Basic) -> bool:
+    return expr.is_Pow and expr.exp is sp.S.NegativeOne
+
+
 def operations(expr: sp.Basic) -> int:
     """The arithmetic operations and function calls in an expression."""
     if expr.is_Mul:
-        factors = [f.base if f.is_Pow and f.exp == -1 else f for f in expr.args if f != -1]
+        factors = [f.base if _is_reciprocal(f) else f for f in expr.args if f is not sp.S.NegativeOne]
         return len(factors) - 1 + sum(map(operations, factors))
     own = len(expr.args) - 1 if expr.is_Add else int(isinstance(expr, sp.Function | sp.Pow | sp.Min | sp.Max))
     return own + sum(map(operations, expr.args))
@@ -28,6 +32,8 @@ def share(steps: Steps, results: Sequence[sp.Expr]) -> tuple[Steps, list[sp.Expr
     uses: Counter[sp.Basic] = Counter()
 
     def count(expr: sp.Basic) -> None:
+        if _is_reciprocal(expr):
+            return count(expr.base)
         uses[expr] += 1
         if uses[expr] == 1 and not isinstance(expr, sp.Piecewise):
             for argument in expr.args:

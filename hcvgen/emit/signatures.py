@@ -20,6 +20,7 @@ KERNELS = {
     "regime": Signature(("t", "parameters"), "Levels that change exactly when the equations switch in time."),
     "rhs": Signature(_NOW, "The time derivatives of the states."),
     "jacobian": Signature((*_NOW, "J"), "Write the nonzero entries of d rhs/d states into J."),
+    "tangent": Signature((*_NOW, "direction"), "The Jacobian of rhs times a direction in the states."),
     "integrands": Signature(_NOW, "What a simulation integrates beside the states."),
     "outputs": Signature(_NOW, "What a simulation reports beside the states."),
     "event_gaps": Signature(_NOW, "For each comparison in a trigger, its left side minus its right."),
@@ -45,7 +46,7 @@ KERNELS = {
 # A pass is emitted when the module has the kernels that it needs. It takes the optional ones by keyword.
 PASSES = {
     "rates": (("rhs",), ("integrands",)),
-    "linearisation": (("jacobian",), ()),
+    "linearisation": ((), ("jacobian", "tangent")),
     "forward": (("rhs", "running_cost", "terminal_cost"), ()),
     "backward": (("adjoint", "terminal_adjoint", "control_law", "control_slopes"), ()),
     "path_values": (("rhs", "running_cost"), ("path_constraints", "chord")),
