@@ -1,5 +1,7 @@
 """The `hcvgen` command. Each subcommand parses, calls and prints, and imports the heavy parts only when run."""
 
+import atexit
+import gc
 import os
 import re
 import sys
@@ -88,4 +90,8 @@ def _status(app: typer.Typer, arguments: list[str], name: str) -> int | None:
 
 
 def main() -> None:
+    # Importing sympy and numba makes a million objects that live to the end. Searching them for garbage, as they come
+    # and again at exit, would take a fifth of a short run.
+    gc.set_threshold(500_000)
+    atexit.register(gc.freeze)
     run(application())
