@@ -21,10 +21,12 @@ import hcvgen
 from benchmarks import simulation_peers as peers
 from hcvgen.spec.system import System
 
-OPTIMIZED = ("wameko2019", "akeremale2026", "alhassan2020", "shah2018_convex", "akeremale2026_coupled")
+SPREAD = 0.2
+# Further from its defaults, the last has rows that take the Newton sweep many seconds, in a loop and a batch alike.
+OPTIMIZED = dict.fromkeys(("wameko2019", "akeremale2026", "alhassan2020", "shah2018_convex"), SPREAD)
+OPTIMIZED["akeremale2026_coupled"] = 0.05
 SIMULATED = ("wameko2019", "alhassan2020", "abdullahi2020")
 TAYLOR_TOLERANCES, BATCHES = (1e-6, 1e-10), (8, 32, 64)
-SPREAD = 0.2
 ROWS, CHECKED = 2**17, 256
 TOLERANCES = [10 ** (-k / 4) for k in range(8, 57)]
 
@@ -48,9 +50,9 @@ def varied(system: System, *exprs: Any) -> list[str]:
     return [p.name for p in system.parameters if p.symbol in used and p.value]
 
 
-def draws(system: System, names: Sequence[str], rows: int) -> np.ndarray:
-    factors = np.random.default_rng(0).uniform(1 - SPREAD, 1 + SPREAD, (len(names), rows))
-    return np.array([[system.quantities[name].value] for name in names]) * factors
+def draws(system: System, names: Sequence[str], rows: int, spread: float = SPREAD) -> np.ndarray:
+    values = np.array([[system.quantities[name].value] for name in names])
+    return values * np.random.default_rng(0).uniform(1 - spread, 1 + spread, (len(names), rows))
 
 
 def seconds(*runs: Callable[[], Any], repeats: int = 3) -> list[float]:
@@ -64,8 +66,10 @@ def seconds(*runs: Callable[[], Any], repeats: int = 3) -> list[float]:
 
 
 def optimize() -> None:
-    print(f"optimize_many, tol 1e-6, every parameter drawn within {SPREAD:.0%}; microseconds a solve")
-    print(f"{'':24}{'loop':>8}{'1 thread':>10}{'2 threads':>11}{'loop/1':>8}{'1/2':>6}  largest difference")
+    print("optimize_many, tol 1e-6, every parameter drawn within the spread; microseconds a solve")
+    print(
+        f"{'':24}{'spread':>6}{'loop':>8}{'1 thread':>10}{'2 threads':>11}{'loop/1':>8}{'1/2':>6}  largest difference"
+    )
     gains, scalings = zip(*map(_optimize, OPTIMIZED), strict=True)
     print(f"geometric means: {geometric_mean(gains):.2f}x a loop (target 2.3), ", end="")
     print(f"{geometric_mean(scalings):.2f}x more on two threads (target 1.6)\n")
@@ -74,7 +78,7 @@ def optimize() -> None:
 def _optimize(name: str) -> tuple[float, float]:
     system, model = hcvgen.load(name), hcvgen.build(name)
     names = varied(system, *system.rhs, system.objective.running)
-    table = draws(system, names, 64)
+    table = draws(system, names, 64, OPTIMIZED[name])
     singles = [dict(zip(names, row, strict=True)) for row in table.T.tolist()]
 
     def loop() -> list[float]:
@@ -85,10 +89,10 @@ def _optimize(name: str) -> tuple[float, float]:
     difference = np.abs(batch.objective / loop() - 1).max()
     copies = 1 + int(1.0 / seconds(loop, repeats=1)[0])  # the same rows, repeated to a second's worth of the loop
     columns = dict(zip(names, np.tile(table, copies), strict=True))
-    batches = (partial(model.optimize_many, columns, threads=count) for count in (1, 2))
-    times = seconds(loop, *batches, repeats=3 if copies > 2 else 1)
+    times = seconds(loop, *(partial(model.optimize_many, columns, threads=count) for count in (1, 2)))
     looped, one, two = 1e6 * np.array(times) / len(singles) / [1, copies, copies]
-    print(f"{name:24}{looped:8.1f}{one:10.1f}{two:11.1f}{looped / one:8.2f}{one / two:6.2f}  {difference:.0e}")
+    print(f"{name:24}{OPTIMIZED[name]:6.0%}", end="")
+    print(f"{looped:8.1f}{one:10.1f}{two:11.1f}{looped / one:8.2f}{one / two:6.2f}  {difference:.0e}")
     return looped / one, one / two
 
 
