@@ -90,8 +90,8 @@ def _status(app: typer.Typer, arguments: list[str], name: str) -> int | None:
 
 
 def main() -> None:
-    # Importing sympy and numba makes a million objects that live to the end. Searching them for garbage, as they come
-    # and again at exit, would take a fifth of a short run.
+    # Importing sympy and numba makes many objects that live to the end. Searching them for garbage, as they come and
+    # again at exit, would take over a tenth of a short run.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
     run(application())
