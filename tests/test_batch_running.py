@@ -142,13 +142,14 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_results(model, cluster, s
 
     # A module that was imported from a file travels too, unless the file has changed since.
     file = tmp_path / "elsewhere" / "copied.py"
+    source = (ROOT / "generated" / "wameko2019.py").read_text(encoding="utf-8")
     file.parent.mkdir()
-    file.write_text(model.__source__, encoding="utf-8")
+    file.write_text(source, encoding="utf-8")
     spec = importlib.util.spec_from_file_location("copied", file)
     copied = importlib.util.module_from_spec(spec)
     spec.loader.exec_module(copied)
     np.testing.assert_equal(copied.r0_many(VALUES, scheduler=client), model.r0_many(VALUES))
-    file.write_text(model.__source__.replace("P_0 = 200.0", "P_0 = 201.0"), encoding="utf-8")
+    file.write_text(source.replace("P_0 = 200.0", "P_0 = 201.0"), encoding="utf-8")
     with pytest.raises(InputError, match="has changed"):
         copied.r0_many(VALUES, scheduler=client)
 
