@@ -112,7 +112,10 @@ def cluster(tmp_path):
     """A scheduler on loopback, and two worker processes that share no folder or cache with this one."""
     distributed = pytest.importorskip("distributed")
     options = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": "127.0.0.1:0"}
-    with distributed.LocalCluster(n_workers=0, **options) as local, distributed.Client(local) as client:
+    with (
+        distributed.LocalCluster(n_workers=0, **options) as local,
+        distributed.Client(local, set_as_default=False) as client,
+    ):
         command = [sys.executable, "-m", "distributed.cli.dask_worker", local.scheduler_address, "--no-nanny"]
         command += ["--host", "127.0.0.1", "--nthreads", "1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
         places = {"cwd": tmp_path, "env": os.environ | {"HCVGEN_CACHE_DIR": str(tmp_path / "cache")}}

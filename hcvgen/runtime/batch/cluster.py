@@ -25,17 +25,20 @@ def solve(runner: Runner, job: Job, parts: Iterator[Rows], scheduler: Any) -> So
     source, study = _source(runner), secrets.token_hex(8)
     with _connected(distributed, scheduler) as client:
         running: dict[Any, Rows] = {}
+        finished = distributed.as_completed(loop=client.loop)  # distributed.wait would use the default client
         try:
             while True:
                 # Workers come and go. A few chunks for each keep them busy, and the cluster's memory small.
                 room = 4 * max(sum(client.nthreads().values()), 1) - len(running)
                 for part in islice(parts, max(room, 0)):
                     arguments = (__version__, source, job, _Parcel(part))
-                    running[client.submit(_work, *arguments, key=f"hcvgen-{study}-{part.start}")] = part
+                    future = client.submit(_work, *arguments, key=f"hcvgen-{study}-{part.start}")
+                    running[future] = part
+                    finished.add(future)
                 if not running:
                     return
-                for future in distributed.wait(list(running), return_when="FIRST_COMPLETED").done:
-                    yield running.pop(future), future.result()
+                future = next(finished)
+                yield running.pop(future), future.result()
         except (distributed.KilledWorker, distributed.CancelledError, OSError) as error:
             remedy = "Check its logs, and that its workers have hcvgen. With resume, finished chunks are kept."
             raise SolverError(f"the cluster gave up ({type(error).__name__})", remedy) from None
