@@ -11,6 +11,7 @@ from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton import arcs, iteration, outcome
 from hcvgen.runtime.newton.assessment import Assessment, assess
 from hcvgen.runtime.newton.barrier import Barrier
+from hcvgen.runtime.newton.finishing import cleanest
 from hcvgen.runtime.newton.layout import Path, new_local, new_path
 from hcvgen.runtime.newton.mesh import MOST_STEPS, Course, centred_duals, inside, integrate, problem_of, typical_states
 from hcvgen.runtime.newton.outcome import Checked, Solution
@@ -40,7 +41,8 @@ class Descent:
     def __init__(self, task: Task, tol: float, most_iterations: int, mu: float) -> None:
         self.task, self.problem, self.tol = task, problem_of(task), tol
         self.aim = tol  # tightened when the final check disagrees with the estimate
-        self.barrier, self.least_mu = Barrier(mu, 0.0), 1.0
+        self.barrier, self.target, self.least_mu = Barrier(mu, 0.0), min(1e-4, mu), 1.0
+        self.setbacks, self.last_round = 0, (math.inf, math.inf)
         self.history, self.iterations = np.empty((most_iterations, 3)), 0
         self.shapes = task.shapes()
         self.scanned = np.array([shape in ("concave", "indefinite") for shape in self.shapes])
@@ -52,10 +54,9 @@ class Descent:
 
     def rounds(self, course: Course) -> Iterator[Probe | Optimum]:
         """Where the descent stands after each round, and at last its result."""
-        target, solution, setbacks = min(1e-4, self.barrier.mu), None, 0
-        last_error = math.inf
+        solution = None
         while True:
-            solution, status = self._solve(course, target, solution)
+            solution, status = self._solve(course, solution)
             course, mu, solved = solution.course, self.barrier.mu, status == iteration.SOLVED
             spent = self.iterations == len(self.history) or len(self.scales) > _ROUNDS or status == iteration.BROKEN
             if status == iteration.COARSE and not spent and len(course.controls) < MOST_STEPS / 2:
@@ -63,50 +64,60 @@ class Descent:
                 course = self._ahead_of_growth(solution)
                 continue
             found = assess(self.problem, solution, self.scanned, self._scale(), mu * self.barrier.scale)
-            if status == iteration.INFEASIBLE and found.violation > self.tol:
+            # A violation is the barrier times the limit's relative price, so this one has no finite price.
+            priceless = found.violation > 1e6 * mu and found.residual < self.tol
+            if found.violation > self.tol and (status == iteration.INFEASIBLE or priceless):
                 yield self._infeasible(solution, found)
                 return
             doubt = (found.error + found.violation if solved else math.inf) * self._scale()
             yield Probe(course, solution.path.ends[0] + found.penalty, doubt, self.iterations)
 
-            wanted = found.pieces(max(self.aim, mu), solved)
-            # A switch or an outbreak that moves on into long steps each round keeps the error from falling.
-            error = found.error if solved else found.discretisation
-            travelling, last_error = error > max(0.5 * last_error, 10 * self.aim, 10 * mu), error
-            if travelling:
-                self.longest = max(0.5 * self.longest, self.task.horizon / 1000)
-                wanted = np.maximum(wanted, course.lengths / self.longest)
+            travelling = self._travelling(solution, found, solved)
             junctions = self._junction_pieces(course) if solved and mu < 1e-5 else np.zeros(1)
-            pieces = np.minimum(np.maximum(np.maximum(wanted, junctions), 0.3) + 0.7, 8).astype(int)
-            spent = spent or pieces.sum() > MOST_STEPS or setbacks > 3
+            wanted = np.maximum(found.pieces(max(self.aim, mu), solved), travelling * course.lengths / self.longest)
+            pieces = np.clip(np.maximum(wanted, junctions) + 0.7, 1, 8).astype(int)
+            spent = spent or pieces.sum() > MOST_STEPS or self.setbacks > 3
             done = solved and mu <= self._last_mu()
             if spent or (done and found.within(self.aim) and not junctions.any()):
                 result = self._result(solution, found)
                 if result.converged or spent:
                     yield result
                     return
-                setbacks, last_error = setbacks + self._tighten(), math.inf
+                self._tighten()
             elif done and found.violation > 0.5 * self.aim and mu > iteration.SMALLEST_MU:
-                self.least_mu, pieces = 1e-2 * mu, np.ones_like(pieces)  # a violation falls with the barrier, or never
+                self.least_mu, pieces = 1e-2 * mu, np.ones_like(pieces)
             elif done and pieces.max() == 1:
                 self.aim *= 0.1
-                setbacks += self.aim < 1e-4 * self.tol
-
-            if solved and found.error < 0.1:
-                target = max(min(target, (1e-3 if mu < 2e-6 else 1e-2) * mu), self._last_mu())
-            # A switch moves slowly under a small barrier, so it is raised to suit what is still to be gained.
-            if status == iteration.UNFINISHED or travelling:
-                mu = max(mu, min((10 if travelling else 0.1) * found.residual, 1e-3 if travelling else 1e-4))
-                target = max(target, 1e-2 * mu)
-            elif pieces.max() > 1:
-                mu = max(mu, min(1e-2 * found.error, 1e-3 * mu**0.25))
-            self.barrier = Barrier(max(mu, self.barrier.mu), self.barrier.scale)
+                self.setbacks += self.aim < 1e-4 * self.tol
+            self._next_barrier(found, status, travelling, pieces.max() > 1)
             course = self._moved_far(course, found).split(pieces)
+
+    def _travelling(self, solution: Solution, found: Assessment, solved: bool) -> bool:
+        """Whether a switch or an outbreak moves on into long steps each round, which keeps the error from falling."""
+        error, objective = found.error if solved else found.discretisation, solution.path.ends[0]
+        (last_error, last_objective), self.last_round = self.last_round, (error, objective)
+        if error <= max(0.5 * last_error, 10 * self.aim, 10 * self.barrier.mu):
+            return False
+        self.setbacks += abs(objective - last_objective) < 1e-3 * error * self._scale()  # not travelling but stuck
+        self.longest = max(0.5 * self.longest, self.task.horizon / 1000)
+        return True
+
+    def _next_barrier(self, found: Assessment, status: int, travelling: bool, refined: bool) -> None:
+        """Aim lower after each success. A switch moves slowly under a small barrier, so first raise it if one must."""
+        mu = raised = self.barrier.mu
+        if status == iteration.SOLVED and found.error < 0.1:
+            self.target = max(min(self.target, (1e-3 if mu < 2e-6 else 1e-2) * mu), self._last_mu())
+        if travelling or status == iteration.UNFINISHED:
+            raised = min(10 * found.residual, 1e-3) if travelling else min(0.1 * found.residual, 1e-4)
+            self.target = max(self.target, 1e-2 * raised)
+        elif refined:
+            raised = min(1e-2 * found.error, 1e-3 * mu**0.25)
+        self.barrier = Barrier(max(mu, raised), self.barrier.scale)
 
     def _last_mu(self) -> float:
         return max(min(1e-3 * self.aim, self.least_mu), iteration.SMALLEST_MU)
 
-    def _solve(self, course: Course, target: float, earlier: Solution | None) -> tuple[Solution, int]:
+    def _solve(self, course: Course, earlier: Solution | None) -> tuple[Solution, int]:
         problem, n = self.problem, len(self.typical)
         course, path = integrate(self.task, problem, course, self.typical)
         if earlier is None:
@@ -117,7 +128,9 @@ class Descent:
         local, history = new_local(problem, steps), self.history[self.iterations :][:iterations]
         records = (problem, path, new_path(problem, steps), duals, local)
         least = 1e-14 * self.scales[0]
-        status, count, *barrier, scale = iteration.iterate(records, course.times, self.barrier, target, least, history)
+        status, count, *barrier, scale = iteration.iterate(
+            records, course.times, self.barrier, self.target, least, history
+        )
         self.barrier = Barrier(*barrier)
         self.scales.append(scale)
         self.iterations += count
@@ -166,49 +179,14 @@ class Descent:
         levels = np.tile(np.where(gains[:, None] > 0.5 * gains.max(), found.better, np.nan), 2)
         return Course(course.times, np.where(np.isnan(levels), course.controls, inside(self.problem, levels, 1e-4)))
 
-    def _tighten(self) -> bool:
-        """Respond to a failed final check. True if that is a setback, rather than the next stage of smoothing."""
-        parameters = self.problem.stepper.parameters
+    def _tighten(self) -> None:
+        """Respond to a failed final check: with the next stage of smoothing, or else with a stricter aim."""
+        parameters, self.last_round = self.problem.stepper.parameters, (math.inf, math.inf)
         if self.task.model.smoothed and parameters[-1] > self.tol:
             parameters[-1] *= 0.2
             self.barrier = Barrier(max(self.barrier.mu, 1e-6), self.barrier.scale)
-            return False
-        self.aim, self.sharp_objective = 0.2 * self.aim, math.inf
-        return True
-
-    def _forms(self, course: Course, found: Assessment) -> Iterator[Course]:
-        """Ways to state the mesh's controls, the cleanest first."""
-        problem = self.problem
-        jumping = [i for i, shape in enumerate(self.shapes) if shape in ("linear", "concave", "indefinite")]
-        yield arcs.sharpened(problem, course, jumping, 1e-4)
-        yield (sharp := arcs.sharpened(problem, course, jumping, 1e-7))
-        yield course
-        concave, pieces = [i for i, shape in enumerate(self.shapes) if shape == "concave"], 1
-        while found.chatter > 0.3 * self.tol and pieces * len(course.controls) < MOST_STEPS:
-            yield arcs.pulsed(problem, sharp, concave, pieces)
-            pieces *= 4
-
-    def _check(self, solution: Solution, found: Assessment) -> tuple[Checked, float]:
-        """The first form that holds up on a finer mesh, or else the best; and how far it misses the mesh's answer."""
-        problem, tried = self.problem, []
-        prices = np.abs(outcome.multipliers(problem, solution.duals)) * problem.least_sizes
-        failure = SolverError("no form of the controls could be checked")
-        for course in self._forms(solution.course, found):
-            try:
-                checked = outcome.check(self.task, problem, course, self.typical, self.tol)
-            except SolverError as error:
-                failure = error
-                continue
-            violations = checked.violations(problem)
-            miss = float(max(abs(checked.objective - solution.path.ends[0]), prices @ violations) / self._scale())
-            tried.append(
-                (max(miss + found.residual, violations.max(initial=0)) if miss >= 0 else math.inf, checked, miss)
-            )
-            if tried[-1][0] <= self.tol:
-                break
-        if not tried:
-            raise failure
-        return min(tried, key=lambda entry: entry[0])[1:]
+        else:
+            self.aim, self.sharp_objective, self.setbacks = 0.2 * self.aim, math.inf, self.setbacks + 1
 
     def _evidence(self, solution: Solution, found: Assessment, checked: Checked, miss: float) -> Evidence:
         return Evidence(
@@ -224,7 +202,7 @@ class Descent:
         )
 
     def _result(self, solution: Solution, found: Assessment) -> Optimum:
-        checked, miss = self._check(solution, found)
+        checked, miss = cleanest(self.task, self.problem, solution, found, self.typical, self.tol, self._scale())
         if self.task.model.smoothed:  # the controls settle long before the smoothed objective meets the sharp one
             change, self.sharp_objective = abs(checked.objective - self.sharp_objective), checked.objective
             miss = min(miss, 0.5 * change / self._scale())
