@@ -65,6 +65,13 @@ def test_the_tolerance_is_met(method, tol):
     assert result.adjoints["x"] == pytest.approx(2 * riccati, abs=tol**0.5)
 
 
+@pytest.mark.parametrize(("weight", "objective"), [(1e-3, 1e-3**0.5), (0, 1 / 150)])
+def test_a_cheap_control_acts_in_a_thin_layer(weight, objective):
+    model, x, u = gallery.integrator("cheap", start=1, bounds=(-50, 50), horizon=20)
+    model.minimize(x**2 + model.parameter("w", 1) * u**2)
+    assert solve(model, parameters={"w": weight}).objective == pytest.approx(objective, rel=1e-6)
+
+
 def test_an_optimum_of_zero():
     assert abs(solve(gallery.tracking()).objective) < 1e-12
 

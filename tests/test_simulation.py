@@ -36,6 +36,8 @@ def test_robertson_turns_implicit():
 
     expected = solve_ivp(rates, (0, 1e11), [1, 0, 0], "LSODA", times, rtol=1e-12, atol=1e-24).y
     assert result.method == "Radau"
+    batch = hcvgen.build(model).simulate_many({"a": [1.0]}, times=times)
+    assert np.array([*batch.states.values()])[:, 0] == pytest.approx(expected, rel=1e-6, abs=0)
     assert np.array([*result.states.values()]) == pytest.approx(expected, rel=1e-6, abs=0)
 
 

@@ -125,8 +125,13 @@ def growth(s: Stepper, h: float, stages: Array, lu: Array, pivots: np.ndarray) -
     """
     fastest = 0.0 if positive_determinant(lu, pivots) else 4.0  # the sign turns at 3.6
     for i in range(stages.shape[1]):
-        if min(abs(stages[0, i]), abs(stages[2, i])) > 1e-200:
-            fastest = max(fastest, h * min(s.outputs[0, i] / stages[0, i], s.outputs[2, i] / stages[2, i]))
+        rate = math.inf
+        for j in range(0, 3, 2):
+            bred = 0.0  # the part of the slope that the states themselves cause; an inflow is not growth
+            for c in range(stages.shape[1]):
+                bred += s.jacobians[j, i, c] * stages[j, c]
+            rate = min(rate, min(s.outputs[j, i], bred) / stages[j, i] if stages[j, i] > 1e-200 else 0.0)
+        fastest = max(fastest, h * rate)
     return fastest
 
 

@@ -109,7 +109,7 @@ def _run(model: Any, s: _State, work: Work, rtol: float, smooth: bool, out: Out,
         h = where(reaches, end - t, (end - t) / steps)
         _evaluate(model, 1 if fresh else 0, STEP, t, h)
         squared = _combine(s, h, rtol, smooth)
-        good = (squared <= 1.0) | ((squared < math.inf) & reaches & (h < SLIVER * horizon))
+        good = (squared <= 1.0) | ((squared < math.inf) & reaches & (h < SLIVER * end))
         if len(out.peak):
             _raise_peaks(model, s, t, h, good, rtol)
         for i in range(len(out.cumulative)):
