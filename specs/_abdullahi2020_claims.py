@@ -56,15 +56,14 @@ def record(model):
     states = (S_u, S_e, I_u, I_a, C_u, C_a, X_u, X_a)
     *weights, r = paper.symbols("q1 q2 q3 q4 q5 q6 q7 q8 r")
     qalys = paper.define("QALYs", exp(-r * t) * sum(q * state for q, state in zip(weights, states, strict=True)))
-    strategies = {name: runs[name] for name in "ABCDE"}
     paper.figure("Fig. 2", {"People infected": infected}, runs, "The infected population under each strategy.")
-    paper.figure("Fig. 3", {"Cost, $ a year": cost}, strategies, "The cost of each strategy over time, not discounted.")
+    paper.figure("Fig. 3", {"Cost, $ a year": cost}, runs, "The cost of each strategy over time, not discounted.")
     paper.figure(
         "Fig. 4",
         {"Discounted QALYs so far": Integral(qalys, t)},
-        strategies,
+        runs,
         "The QALYs that each strategy accrues. The paper's final values are those of its table of ICERs.",
-        described="Table 4 (ICERs)",
+        described="effects of the strategies",
     )
 
     rows = {  # cost, QALYs, ICER

@@ -111,7 +111,9 @@ def record(model, convex):
     unknown = "The paper gives no contact rates, weights or initial values, so its curves cannot be recovered."
     contacts = {f"beta = {value}": paper.run(parameters={beta: value}) for value in (0.5, 2)}
     caption = "The susceptible at a low and a high contact rate, which stand for the paper's R0 below and above 1."
-    paper.figure("Fig. 2", S, contacts, caption, note=f"It describes a steep rise to a peak near week 10. {unknown}")
+    paper.figure(
+        "Fig. 2", S, contacts, caption, note=f"The text describes a steep rise to a peak near week 10. {unknown}"
+    )
     weights = {"W4 < W5": (1, 10), "W4 > W5": (10, 1), "W4 = W5": (10, 10)}
     runs = {name: paper.run(optimal=[u1, u2], parameters={W4: w4, W5: w5}) for name, (w4, w5) in weights.items()}
     caption = "The infected with and without treatment, at weights of 1 and 10."

@@ -38,7 +38,8 @@ def counterparts(system: System, findings: Sequence[Finding]) -> tuple[Counterpa
 
 
 def _redrawn(runs: Runs, paper: Publication, chart: Chart, findings: Sequence[Finding]) -> Counterpart:
-    claims = tuple(f for f in findings if f.paper == paper.citation and f", {chart.described}, " in f", {f.at}, ")
+    own = (finding for finding in findings if finding.paper == paper.citation)
+    claims = tuple(claim for claim in own if f", {chart.described}, " in f", {claim.at}, {claim.subject}, ")
     courses = {}
     try:
         for label, scenario in chart.runs.items():

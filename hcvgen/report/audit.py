@@ -24,6 +24,7 @@ from hcvgen.report.document import (
 from hcvgen.spec.system import System
 
 TONES: dict[str | None, Tone] = {"correct": "good", "wrong": "bad"}
+_HEADLINED = 6
 _WEIGHTIEST = ("r0", "equation", "control", "adjoint", "hamiltonian", "icer", "dfe", "stability", "sensitivity")
 
 
@@ -70,9 +71,10 @@ def headline(audit: Audit) -> Words:
         return "The spec records no paper's claims, so only the model is checked."
     own = [claim for claim in audit.claims if claim.verdict == "wrong" and not claim.inherited_from]
     own.sort(key=lambda claim: _WEIGHTIEST.index(claim.kind) if claim.kind in _WEIGHTIEST else len(_WEIGHTIEST))
-    names = dict.fromkeys(_name(claim) if not claim.at else f"{claim.subject} [{claim.at}]" for claim in own)
+    names = dict.fromkeys(f"{claim.subject} in {claim.at}" if claim.at else _name(claim) for claim in own)
     marks = [span for verdict, count in audit.counts.items() if count for span in (", ", badge(verdict, count))]
-    slips = f" Wrong by a slip of its own: {listed(names, 7)}." * bool(own)
+    more = f"; and {len(names) - _HEADLINED} more" * (len(names) > _HEADLINED)
+    slips = f" Wrong by a slip of its own: {'; '.join(list(names)[:_HEADLINED])}{more}." * bool(own)
     return (*marks[1:], f" of {len(audit.claims)} claim{'s' * (len(audit.claims) > 1)}.{slips}")
 
 

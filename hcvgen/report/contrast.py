@@ -63,8 +63,9 @@ class Marker(MathPrinter):
 
     def _joined(self, terms: list[list[_Token]], marking: bool) -> str:
         first, *rest = (token for term in terms for token in term)
+        reversed_sign = marking and not first.shared and any(token.shared for token in terms[0])
         pieces = []
-        for token in rest if first.latex == "+" else [first, *rest]:
+        for token in rest if first.latex == "+" and not reversed_sign else [first, *rest]:
             marked = f"{self._command}{{{token.latex}}}"
             marked = rf"\mathbin{{{marked}}}" if token.latex in _SIGNS else f"{{{marked}}}"
             pieces.append(marked if marking and token.weighed and not token.shared else token.latex)

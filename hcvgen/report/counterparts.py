@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 
 from hcvgen.audit.charts import Counterpart
+from hcvgen.audit.findings import Finding
 from hcvgen.derive.wording import listed, plain
 from hcvgen.report.audit import TONES, badge
 from hcvgen.report.document import Block, Bullets, Mark, Picture, Prose, Section, Words
@@ -13,18 +14,18 @@ from hcvgen.spec.claims import Scenario, Trace
 from hcvgen.spec.system import System
 
 _OUTCOMES = {
-    "wrong": "not reproduced",
-    "conditional": "reproduced only under another reading",
-    "undecided": "not confirmed",
+    "wrong": "cannot be reproduced",
+    "undecided": "not reproduced at the spec's values",
+    "conditional": "reproduced only on a condition",
     "correct": "as described",
     None: "redrawn, not checked",
 }
-FAILED = (_OUTCOMES["wrong"], "could not be drawn")
+FAILED = ("could not be drawn", _OUTCOMES["wrong"], _OUTCOMES["undecided"])
 
 
 def outcome(counterpart: Counterpart) -> Mark:
     if counterpart.failure:
-        return Mark(FAILED[1], "bad")
+        return Mark(FAILED[0], "bad")
     return Mark(_OUTCOMES[counterpart.verdict], TONES.get(counterpart.verdict, "doubt"))
 
 
@@ -39,8 +40,8 @@ def summary(found: Sequence[Counterpart]) -> str:
 def section(system: System, found: Sequence[Counterpart]) -> Section:
     opening = (
         "Each figure is computed again from the spec. It is judged by what the paper's text says of it, and not by "
-        "comparing pictures. A figure is not confirmed if a statement fails at values that had to be assumed, or "
-        "cannot be decided."
+        "comparing pictures. A statement that fails only at assumed values is undecided, and is not held against "
+        "the authors."
     )
     several = len({counterpart.paper for counterpart in found}) > 1
     figures = [Section(c.chart.at + f" of {c.paper}" * several, list(_figure(system, c))) for c in found]
@@ -52,18 +53,13 @@ def _figure(system: System, found: Counterpart) -> Iterator[Block]:
     yield Prose((outcome(found), " ", " ".join(filter(None, (chart.caption, found.failure, chart.note)))))
     if found.courses:
         yield Picture("", roomy([_panel(system, found, title, traces) for title, traces in chart.panels]))
-    statements: list[Words] = [
-        (
-            badge(c.verdict),
-            f" {c.at}: {_said(c.subject, c.printed)}. {c.explanation} {c.note}",
-        )
-        for c in found.claims
-    ]
-    yield Bullets(statements)
+    yield Bullets([_statement(claim) for claim in found.claims])
 
 
-def _said(subject: str, printed: object) -> str:
-    return str(printed) if subject == "statement" else f"{subject}, printed as {printed}"
+def _statement(claim: Finding) -> Words:
+    said = claim.printed if claim.subject == "statement" else f"{claim.subject}, printed as {claim.printed}"
+    why = claim.explanation * (claim.verdict != "correct")
+    return badge(claim.verdict), " ".join(filter(None, (f" {claim.at}: {said}.", why, claim.note)))
 
 
 def _panel(system: System, found: Counterpart, title: str, traces: Sequence[Trace]) -> Panel:

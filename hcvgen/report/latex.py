@@ -146,5 +146,5 @@ class _Page:
 
 def _longtable(columns: str, cells: Sequence[Sequence[str]], gap: str = "") -> str:
     head, *rows = (" & ".join(row) for row in cells)
-    lines = [head + r" \\ \hline \endhead", *(rf"{row} \\{gap}" for row in rows)]
+    lines = [head + r" \\ \hline \endhead \noalign{\smallskip}", *(rf"{row} \\{gap}" for row in rows)]
     return "\n".join([rf"\begin{{longtable}}[l]{{{columns}}}", *lines, r"\end{longtable}"])

@@ -33,7 +33,7 @@ def mathml(latex: str, display: bool = False) -> str:
             terms[-1][-1].append(node)
             before, depth = sign or "", depth + (sign in ("(", "[")) - (sign in (")", "]"))
     parts = [[_math(piece, display) for piece in term if piece] for term in terms]
-    return "<wbr>".join("".join(p) if len(p) < 2 else f'<span class="term">{"<wbr>".join(p)}</span>' for p in parts)
+    return "<wbr>".join("".join(p) if len(p) < 2 else f'<span class="term">{"".join(p)}</span>' for p in parts)
 
 
 def matrix(cells: list[list[str]]) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import sympy as sp
 
 from hcvgen.derive.wording import Template
-from hcvgen.report.document import Block, Document, Equation, Mark, Prose, Words
+from hcvgen.report.document import Block, Document, Equation, Equations, Mark, Prose, Words
 from hcvgen.report.phrases import MOST_ROWS, equations, joined, rate_of, short, table
 from hcvgen.spec.system import Event, Parameter, System
 
@@ -17,11 +17,11 @@ def document(system: System) -> Document:
 
 
 def model(system: System, most: int = MOST_ROWS) -> Iterator[Block]:
-    """`most` limits the rows of each table."""
-    yield from equations(Equation(rate_of(x), short(rhs)) for x, rhs in zip(system.x, system.rhs, strict=True))
+    """`most` limits the rows of each list and table."""
+    yield from equations((Equation(rate_of(x), short(f)) for x, f in zip(system.x, system.rhs, strict=True)), most)
     if system.steps:
         yield Prose("where")
-        yield from equations(Equation(symbol, short(expr)) for symbol, expr in system.steps)
+        yield from equations((Equation(symbol, short(expr)) for symbol, expr in system.steps), most)
     if system.time_unit:
         yield Prose(f"The unit of time is the {system.time_unit}.")
     yield from table(("event", "when", "sets"), [(e.name, e.trigger, _settings(e)) for e in system.events], most)
@@ -50,8 +50,10 @@ def problem(system: System) -> Iterator[Block]:
         yield Prose(("The horizon is ", system.horizon, "."))
     if objective := system.objective:
         total = Template("integral of (#1)", r"\int \bigl(#1\bigr)\,dt", short(objective.running))
-        ending = (" plus ", short(objective.terminal), " at the final time") if objective.terminal != 0 else ()
-        yield Prose((f"The controls {'minimise' if objective.sense > 0 else 'maximise'} ", total, *ending, "."))
+        ending = ("plus ", short(objective.terminal), " at the final time") if objective.terminal != 0 else ""
+        yield Prose(f"The controls {'minimise' if objective.sense > 0 else 'maximise'}")
+        yield Equations([Equation(total, remark=ending)])
+    yield from [Prose("subject to")] * bool(system.constraints)
     yield from equations(
         Equation(short(c.expr), c.limit, remark=_KINDS[c.kind], relation=c.relation.replace("==", "="))  # type: ignore[arg-type]
         for c in system.constraints

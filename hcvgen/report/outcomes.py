@@ -7,6 +7,7 @@ import numpy as np
 
 from hcvgen.derive.derivation import Derivation
 from hcvgen.report import comparison, runs
+from hcvgen.report.comparison import Amount
 from hcvgen.report.document import Block, Bullets, Mark, Picture, Prose, Section, Words
 from hcvgen.report.phrases import sentence, table
 from hcvgen.report.plots import courses
@@ -34,8 +35,8 @@ def simulation_finding(system: System, run: Simulation) -> str:
     ill = [x.name for x in system.infection.infected] if system.infection else [system.x[0].name]
     course, what = np.sum([run.states[x] for x in ill], axis=0), "the infected total" if len(ill) > 1 else ill[0]
     top = int(course.argmax())
-    peak = f", with a peak of {course[top]:.4g} near t = {run.t[top]:.3g}" * (0 < top < len(course) - 1)
-    return f"{opening} {what} goes from {course[0]:,.6g} to {course[-1]:,.4g}{peak}."
+    peak = f", with a peak of {Amount(course[top])} near t = {run.t[top]:.3g}" * (0 < top < len(course) - 1)
+    return f"{opening} {what} goes from {Amount(course[0])} to {Amount(course[-1])}{peak}."
 
 
 def simulation(system: System, run: Simulation) -> Iterator[Block]:
@@ -58,7 +59,7 @@ def optimum_finding(best: Optimum, idle: Simulation | None) -> Words:
     if idle and idle.objective is not None and math.isfinite(idle.objective):
         against = f", against {idle.objective:.7g} with the controls off"
         if idle.objective > 0 and best.objective > 0:
-            against += f" ({best.objective / idle.objective - 1:+.1%})"
+            against += f" ({100 * (best.objective / idle.objective - 1):+.3g}%)"
         against += ", which need not meet the constraints" * bool(best.constraints)
     if best.converged:
         return f"The optimal objective is {best.objective:.7g}{against}."

@@ -33,11 +33,11 @@ def left_out(count: int, most: int = MOST_ROWS) -> Iterator[Block]:
         yield Prose(f"... and {count - most} more.")
 
 
-def equations(rows: Iterable[Equation]) -> Iterator[Block]:
+def equations(rows: Iterable[Equation], most: int = MOST_ROWS) -> Iterator[Block]:
     listed = list(rows)
     if listed:
-        yield Equations(listed[:MOST_ROWS])
-        yield from left_out(len(listed))
+        yield Equations(listed[:most])
+        yield from left_out(len(listed), most)
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[Words]], most: int = MOST_ROWS) -> Iterator[Block]:

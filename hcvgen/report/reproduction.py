@@ -107,7 +107,7 @@ def _notes(summaries: Sequence[Summary]) -> list[str]:
 def summary_text(summaries: Sequence[Summary]) -> str:
     table = columns(_HEADER, [(s.spec, *_cells(s)) for s in summaries])
     failed = [
-        f"{s.spec}: {listed(names)} cannot be reproduced."
+        f"{s.spec}: {listed(names)} {'is' if len(names) == 1 else 'are'} not reproduced."
         for s in summaries
         if (names := [at for at, outcome in s.figures.items() if outcome in counterparts.FAILED])
     ]

@@ -119,8 +119,8 @@ def _audit(dossier: Dossier) -> Iterator[_Part]:
         section = Section("Audit", [Bullets(list(audit.summary(found))), *audit.sections(found)])
         yield _Part("Audit", audit.headline(found), section)
         yield _Part("Cost of the errors", " ".join(impact.message for impact in found.impact))
-        warnings = (check.message for check in found.checks if check.status == "warning" and check.paper is None)
-        yield _Part("Warnings about the model", " ".join(warnings))
+        warnings = (check for check in found.checks if check.status == "warning" and check.paper is None)
+        yield _Part("Warnings about the model", " ".join(f"On the {c.name}: {c.message}" for c in warnings))
     else:
         yield _Part("Audit", lack=found)
     if redrawn := dossier.counterparts:

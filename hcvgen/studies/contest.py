@@ -39,10 +39,12 @@ class Contest:
     @property
     def measures(self) -> Measures:
         economics = self.system.economics
+        names = self.ledger.entered
+        entered = ", ".join(names) if len(names) <= 8 else f"{len(names)} states"
         effect, unit = {
             "economics": ("the spec's effect, discounted", economics.effect_unit if economics else ""),
             "infections": (
-                f"new infections into {', '.join(self.ledger.entered)} averted, against {self.baseline}",
+                f"new infections into {entered} averted, against {self.baseline}",
                 "infection averted",
             ),
             "burden": (f"the gain in the objective apart from that cost, against {self.baseline}", ""),

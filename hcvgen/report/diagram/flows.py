@@ -48,9 +48,10 @@ class _Reader:
         self.values = with_steps({symbol: value or _SMALL for symbol, value in constants(system).items()}, system.steps)
 
     def _whole(self, bracket: sp.Add) -> bool:
-        """Brackets such as 1 - u and N - I - R are factors, not a gain and a loss."""
-        fixed = [term for term in bracket.args if self.moving.isdisjoint(term.free_symbols)]
-        return is_mixed(bracket) and (len(fixed) == len(bracket.args) or any(term.is_Atom for term in fixed))
+        """Brackets such as 1 - u, 1 - x/K and N - I - R are factors, not a gain and a loss."""
+        held = [term for term in bracket.args if not self.moving.isdisjoint(term.free_symbols)]
+        remainder = len(held) < len(bracket.args) and all((-term).is_Symbol for term in held)
+        return is_mixed(bracket) and (1 in bracket.args or remainder)
 
     def _rates(self, rhs: sp.Expr, opened: Mapping[sp.Symbol, sp.Expr]) -> dict[sp.Expr, list[sp.Expr]]:
         """The signed rates, by the factors that hold states. A pair a - a*u is joined as a*(1 - u)."""

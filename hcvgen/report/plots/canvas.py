@@ -15,6 +15,7 @@ import matplotlib.style
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.font_manager import fontManager
+from matplotlib.ticker import MaxNLocator, ScalarFormatter
 
 from hcvgen.errors import InputError
 from hcvgen.files import write_output
@@ -38,7 +39,6 @@ _STYLE: dict[Any, Any] = {
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
-    "axes.formatter.use_mathtext": True,
     "axes.formatter.limits": (-3, 5),
     "grid.color": "#e8e8e8",
     "lines.linewidth": 1.7,
@@ -72,6 +72,14 @@ class Plot(Figure):
 
     def _repr_png_(self) -> bytes:
         return rendered(self, "png", dpi=110)
+
+
+class _Ticks(ScalarFormatter):
+    """Only the power of ten is typeset, since typesetting every tick takes most of a figure's time."""
+
+    def get_offset(self) -> str:
+        power = super().get_offset().partition("e")[2].replace("−", "-")
+        return power and rf"$\times 10^{{{power}}}$"
 
 
 @contextmanager
@@ -110,8 +118,11 @@ def figure(panels: Sequence[Panel], title: str = "") -> Plot:
         legends: dict[tuple[str, ...], tuple[Axes, list[Any]]] = {}
         for place, panel in enumerate(panels, 1):
             axes = plot.add_subplot(down, across, place)
-            axes.set_title(shown(panel.title, int(11.5 * width), 2))
+            axes.set_title(shown(panel.title, int(11.5 * width), 2) * (panel.title != panel.y))
             axes.set(xlabel=shown(panel.x, int(12 * width), 2), ylabel=shown(panel.y, int(11 * height), 2))
+            for axis in (axes.xaxis, axes.yaxis):
+                axis.set_major_formatter(_Ticks())
+                axis.set_major_locator(MaxNLocator(6, steps=[1, 2, 5, 10]))
             panel.draw(axes)
             handles, labels = axes.get_legend_handles_labels()
             if labels:

@@ -80,21 +80,21 @@ def _alike(series: Mapping[str, Array]) -> list[list[str]]:
     return [[name for name in series if name in group] for group in groups]
 
 
-def _together(result: Trajectory, series: Mapping[str, Array], kind: str, meanings: Meanings) -> Iterator[Panel]:
+def _together(result: Trajectory, series: Mapping[str, Array], meanings: Meanings) -> Iterator[Panel]:
     for group in _alike(series):
         curves = [Curve(name, result.t, series[name], style) for style, name in enumerate(group)]
         names = ", ".join(group) if len(group) <= _MOST_LINES else f"{group[0]} … {group[-1]}"
-        yield lines(titled(names, meanings), kind if len(group) > 1 else names, result.time_unit, curves)
+        yield lines(titled(names, meanings), names, result.time_unit, curves)
 
 
 def simulation_panels(result: Trajectory, meanings: Meanings) -> list[Panel]:
     used = {name: values for name, values in result.controls.items() if values.any()}
-    return [*_together(result, result.states, "state", meanings), *_together(result, used, "control", meanings)]
+    return [*_together(result, result.states, meanings), *_together(result, used, meanings)]
 
 
 def control_panels(result: Optimum, meanings: Meanings) -> list[Panel]:
     if len(result.controls) > 3:
-        return list(_together(result, result.controls, "control", meanings))
+        return list(_together(result, result.controls, meanings))
     curves = [Curve(name, result.t, values, 0) for name, values in result.controls.items()]
     return [lines(titled(curve.label, meanings), curve.label, result.time_unit, [curve]) for curve in curves]
 
@@ -102,7 +102,7 @@ def control_panels(result: Optimum, meanings: Meanings) -> list[Panel]:
 def state_panels(result: Optimum, baseline: Trajectory | None, meanings: Meanings) -> list[Panel]:
     """Each state with and without control; in a large model, the total of each family of states."""
     if baseline is None:
-        return list(_together(result, result.states, "state", meanings))
+        return list(_together(result, result.states, meanings))
     groups = families(result.states) if len(result.states) > MOST_PANELS else {name: [name] for name in result.states}
     runs = (("controls off", baseline, None), ("optimal" if result.converged else "best found", result, 0))
     panels = []

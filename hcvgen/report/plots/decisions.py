@@ -34,6 +34,7 @@ def frontier_panel(ranks: Sequence[Rank], measures: Measures, title: str = "Fron
                 name, point = shown(rank.name, 18), (rank.effect, rank.cost)
                 axes.annotate(name, point, (-4, 4), textcoords="offset points", ha="right", fontsize=7, color=INK)
         axes.margins(0.08)
+        axes.locator_params("x", nbins=4)
 
     return Panel(title, with_unit("effect", measures.effect_unit), with_unit("cost", measures.cost_unit), draw)
 
@@ -63,7 +64,8 @@ def decision_panels(decision: "Decision") -> list[Panel]:
     def acceptability(axes: Axes) -> None:
         for style, (name, curve) in enumerate(decision.acceptability.items()):
             if curve.any():
-                axes.plot(decision.thresholds, curve, label=shown(name), **pen(style))
+                marks = {"marker": MARKERS[style % len(MARKERS)], "markersize": 4, "markevery": 0.3}
+                axes.plot(decision.thresholds, curve, label=shown(name), **pen(style) | marks)
         axes.set_ylim(-0.02, 1.02)
         marked(axes)
 
@@ -73,6 +75,6 @@ def decision_panels(decision: "Decision") -> list[Panel]:
 
     return [
         frontier_panel(decision.strategies, measures, "Means (hollow: dominated)"),
-        Panel("Acceptability", price, "share of draws in which best", acceptability),
+        Panel("Acceptability", price, "chance of being best", acceptability),
         Panel("Value of perfect information", price, with_unit("EVPI", measures.cost_unit), evpi),
     ]

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from itertools import chain
 from typing import TYPE_CHECKING
 
 import numpy as np
 from matplotlib.axes import Axes
 
-from hcvgen.report.plots.canvas import COLOURS, INK, MOST_PANELS, Panel, shown, with_unit
+from hcvgen.report.plots.canvas import COLOURS, INK, Panel, shown, with_unit
 from hcvgen.report.plots.courses import pen
 from hcvgen.report.plots.decisions import decision_panels
 from hcvgen.runtime.breakpoints import Array
@@ -73,15 +74,14 @@ def _band_panel(title: str, name: str, bands: "Bands", band: "Band", time_unit: 
 
 
 def sample_panels(result: "Sample") -> list[Panel]:
-    """The outputs and the decision first, and the trajectories in the room that is left."""
-    panels = [panel for name, output in result.outputs.items() if output.runs for panel in _output_panels(name, output)]
-    if result.decision:
-        panels[MOST_PANELS - 3 : MOST_PANELS - 3] = decision_panels(result.decision)
+    """So that a figure with too many has some of each kind: three outputs, the decision, the bands, and the rest."""
+    outputs = [list(_output_panels(name, output)) for name, output in result.outputs.items() if output.runs]
+    panels = [*chain(*outputs[:3]), *(decision_panels(result.decision) if result.decision else ())]
     if bands := result.optimal_bands:
         panels += [_band_panel(f"Optimal {u}", u, bands, band, result.time_unit) for u, band in bands.controls.items()]
     if bands := result.bands:
         panels += [_band_panel(x, x, bands, band, result.time_unit) for x, band in bands.states.items()]
-    return panels
+    return [*panels, *chain(*outputs[3:])]
 
 
 def sweep_panels(result: "Sweep") -> list[Panel]:
