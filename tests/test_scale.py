@@ -80,6 +80,22 @@ def test_a_large_stiff_model_follows_scipy(examples):
     assert sim.tangent(0.0, inputs.initial, *other, direction) == pytest.approx(slopes[:, 0], rel=1e-6, abs=1e-6)
 
 
+def test_a_control_inside_a_shared_sum():
+    """Twelve like groups under one force of infection have the optimum of one group."""
+
+    def objective(n):
+        model = Model("alike")
+        S, I = ([model.state(f"{name}{i}", start / n) for i in range(n)] for name, start in (("S", 0.9), ("I", 0.1)))
+        u = model.control("u")
+        force = model.define("force", (1 - u) * sp.Add(*I) / sp.Add(*S, *I))
+        for s, i in zip(S, I, strict=True):
+            model.equations(sp.Eq(s.diff(t), -force * s), sp.Eq(i.diff(t), force * s - i / 4))
+        model.minimize(sp.Add(*I) + u**2)
+        return hcvgen.build(model).optimize(horizon=5, tol=1e-8).objective
+
+    assert objective(12) == pytest.approx(objective(1), rel=1e-8)
+
+
 def test_a_full_contact_matrix():
     """1,089 parameters. The forces are linear, so the final size solves z = 1 - exp(-matrix @ z)."""
     n, model = 33, Model("contacts")

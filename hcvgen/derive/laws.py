@@ -5,7 +5,7 @@ from typing import Literal
 
 import sympy as sp
 
-from hcvgen.derive.calculus import derivative, partials
+from hcvgen.derive.calculus import Partials, derivative, partials
 from hcvgen.derive.limits import OutOfTime, within
 from hcvgen.derive.smoothing import Blend
 from hcvgen.derive.tidy import by_flow
@@ -14,6 +14,7 @@ from hcvgen.spec.system import Control, System
 from hcvgen.spec.validation import SWITCHING
 
 Shape = Literal["convex", "linear", "concave", "indefinite", "absent"]
+_LONG_SUM = 8
 
 
 @dataclass(frozen=True)
@@ -39,19 +40,31 @@ class ControlLaw:
 
 
 def control_laws(system: System, hamiltonian: sp.Expr) -> tuple[ControlLaw, ...]:
-    opened = system.open(hamiltonian, system.u)
-    slopes = partials(opened, set(system.u))
-    return tuple(_law(system, opened, control, slopes.get(control.symbol, sp.S.Zero)) for control in system.controls)
+    # A definition with a control in it is written out wherever it is used. Its long sums go by a name meanwhile.
+    controls = set(system.u)
+    sums = (part for _, expr in system.steps if system.inputs(expr) & controls for part in sp.preorder_traversal(expr))
+    long = (part for part in sums if part.is_Add and len(part.args) > _LONG_SUM and not system.inputs(part) & controls)
+    names = {part: sp.Symbol(f"#{index}", real=True) for index, part in enumerate(dict.fromkeys(long))}
+    hidden = {name: part for part, name in names.items()}
+    opened = system.open(hamiltonian, controls).xreplace(names)
+    slopes = partials(opened, controls)
+    return tuple(_law(system, opened, c, slopes.get(c.symbol, sp.S.Zero), hidden) for c in system.controls)
 
 
-def _law(system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr) -> ControlLaw:
+def _law(system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr, hidden: Partials) -> ControlLaw:
     assert system.objective is not None
     u, sense, adjoints = control.symbol, system.objective.sense, set(system.adjoints)
+
+    def shown(expr: sp.Expr) -> sp.Expr:
+        return by_flow(expr, adjoints).xreplace(hidden)
+
     slope = by_flow(slope, adjoints)
-    curvature = by_flow(derivative(slope, u), adjoints)
+    curvature = shown(derivative(slope, u))
     kinked = any(node.has(u) for node in hamiltonian.atoms(*SWITCHING, Blend))
     quadratic = not kinked and not curvature.has(u)
-    gain = by_flow(-slope.xreplace({u: sp.S.Zero}), adjoints) if quadratic else None
+    gain = shown(-slope.xreplace({u: sp.S.Zero})) if quadratic else None
+    coupled = tuple(other for other in system.u if other != u and slope.has(other))
+    slope = slope.xreplace(hidden)
 
     shape: Shape = "indefinite"
     if not hamiltonian.has(u):
@@ -71,12 +84,11 @@ def _law(system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr)
     elif shape == "concave" and control.lower is not None and control.upper is not None:
         rise = hamiltonian.xreplace({u: control.upper}) - hamiltonian.xreplace({u: control.lower})
         chord = rise if gain is None else curvature * (control.lower + control.upper) / 2 - gain
-        switching = by_flow(chord, adjoints)
+        switching = shown(chord)
     if switching is not None:
         lower = -sp.oo if control.lower is None else control.lower
         upper = sp.oo if control.upper is None else control.upper
         formula = sp.Piecewise((upper, switching < 0 if sense > 0 else switching > 0), (lower, True))
-    coupled = tuple(other for other in system.u if other != u and slope.has(other))
     return ControlLaw(control, shape, slope, curvature, gain, stationary, switching, formula, coupled)
 
 
