@@ -9,7 +9,7 @@ import time
 import gallery
 import numpy as np
 import pytest
-from sympy import Eq, log, sqrt
+from sympy import Eq, Piecewise, floor, log, sqrt
 
 import hcvgen
 from benchmarks.casadi_peer import Program
@@ -70,6 +70,20 @@ def test_a_cheap_control_acts_in_a_thin_layer(weight, objective):
     model, x, u = gallery.integrator("cheap", start=1, bounds=(-50, 50), horizon=20)
     model.minimize(x**2 + model.parameter("w", 1) * u**2)
     assert solve(model, parameters={"w": weight}).objective == pytest.approx(objective, rel=1e-6)
+
+
+def test_a_control_that_starts_late_is_still_quadratic():
+    model, x, u = gallery.integrator("late", horizon=2, rate=lambda x, u: Piecewise((u, hcvgen.t >= 1), (0, True)))
+    model.minimize(u**2, terminal=-x)
+    result = solve(model)
+    assert (result.method, result.objective) == ("sweep", pytest.approx(-1 / 4, rel=1e-6))
+
+
+def test_a_staircase_in_the_states_is_refused():
+    model, x, u = gallery.integrator("stairs", rate=lambda x, u: u + floor(x))
+    model.minimize(u**2 - x)
+    with pytest.raises(hcvgen.InputError, match=r"floor\(x\)"):
+        hcvgen.build(model).optimize()
 
 
 def test_an_optimum_of_zero():
@@ -203,8 +217,6 @@ def test_a_weight_of_zero_or_less_changes_the_shape_of_h():
 
 
 def test_a_short_pulse_in_the_cost_is_seen():
-    from sympy import Piecewise
-
     model, x, u = gallery.integrator("pulse", bounds=(None, None), horizon=1000)
     model.minimize(u**2 - 2 * u * Piecewise((1, (hcvgen.t > 400) & (hcvgen.t < 400.01)), (0, True)))
     for method in ("auto", "newton"):

@@ -60,7 +60,8 @@ def _law(system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr,
 
     slope = by_flow(slope, adjoints)
     curvature = shown(derivative(slope, u))
-    kinked = any(node.has(u) for node in hamiltonian.atoms(*SWITCHING, Blend))
+    switches = hamiltonian.atoms(*SWITCHING, Blend, sp.Rel) - hamiltonian.atoms(sp.Piecewise)
+    kinked = any(node.has(u) for node in switches)
     quadratic = not kinked and not curvature.has(u)
     gain = shown(-slope.xreplace({u: sp.S.Zero})) if quadratic else None
     coupled = tuple(other for other in system.u if other != u and slope.has(other))

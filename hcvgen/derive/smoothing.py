@@ -11,6 +11,7 @@ from functools import reduce
 import sympy as sp
 
 from hcvgen.derive.calculus import derivative
+from hcvgen.derive.switching import running_expressions
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import Definition, Parameter, System
 
@@ -49,6 +50,13 @@ class Smoothed:
     system: System
     jumps: bool
     kinks: bool
+
+
+def staircase(system: System) -> str:
+    """A floor, ceiling or remainder of a state or control, if there is one: its endless jumps cannot be smoothed."""
+    exprs = [*running_expressions(system), *([system.objective.terminal] if system.objective else [])]
+    nodes = sp.Tuple(*exprs).atoms(sp.floor, sp.ceiling, sp.Mod)
+    return min((str(node) for node in nodes if not system.inputs(node).isdisjoint((*system.x, *system.u))), default="")
 
 
 def smoothed(system: System) -> Smoothed:

@@ -7,7 +7,7 @@ from typing import Any
 
 from hcvgen.derive.convexity import plainly_convex
 from hcvgen.derive.pontryagin import Pontryagin
-from hcvgen.derive.smoothing import Smoothed
+from hcvgen.derive.smoothing import Smoothed, staircase
 from hcvgen.derive.switching import running_expressions
 from hcvgen.emit.bodies import in_solver_order, integrands
 from hcvgen.emit.functions import wrapped
@@ -46,6 +46,7 @@ def describe(
         convex=plainly_convex(system),
         jumps=smooth.jumps,
         kinks=smooth.kinks,
+        staircase=staircase(system) if system.objective else "",
         infection=infection,
         events=tuple(
             Event(e.name, tuple(map(str, e.assignments)), e.at_start, e.persistent, e.values_at_trigger)

@@ -48,6 +48,7 @@ class Description:
     `integrals` names what the kernel `integrands` returns. `convex` says that any local optimum is the best.
     `jumps` is set when an equation is discontinuous in the states or there are events, and `kinks` when only a slope
     is. With either, the kernels take one more parameter: the relative width over which those are smoothed.
+    `staircase` is a floor, ceiling or remainder of a state, which rules out optimisation.
     `outputs` names what the kernel `outputs` returns, which a simulation reports after the states.
     """
 
@@ -66,6 +67,7 @@ class Description:
     convex: bool = False
     jumps: bool = False
     kinks: bool = False
+    staircase: str = ""
     infection: Infection | None = None
     events: tuple[Event, ...] = ()
     outputs: tuple[str, ...] = ()
@@ -78,6 +80,13 @@ class Description:
     def refuse_events(self, what: str) -> None:
         if self.events:
             raise events_refused(self.name, self.events[0].name, what)
+
+    def refuse_optimisation(self) -> None:
+        """Raise if the adjoints would be wrong."""
+        self.refuse_events("optimisation")
+        if self.staircase:
+            cause = f"{self.name} cannot be optimised: {self.staircase} jumps without end"
+            raise InputError(cause, "Write the few steps that matter as a Piecewise.")
 
     def count(self, *kinds: str) -> int:
         """The number of constraints of these kinds."""

@@ -47,7 +47,7 @@ def chosen(model: Description, values: Mapping[str, Any] | None, strategy: str |
 def resolve(model: Description, kernels: Mapping[str, Any], values: Mapping[str, Any], horizon: float | None) -> Inputs:
     """`values` may name parameters, states (their initial values) and controls (their constant levels)."""
     named = {**model.parameters}
-    others = {}
+    others: dict[str, float] = {}
     for name, value in values.items():
         if name not in named and name not in model.states and name not in model.controls:
             known = [*model.parameters, *model.states, *model.controls]

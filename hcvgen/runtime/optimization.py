@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import Any, cast
 
 from hcvgen.errors import InputError
 from hcvgen.runtime.description import Description
@@ -64,7 +64,7 @@ def _textbook(task: Task, settings: Settings) -> Optimum:
         raise InputError(cause, "Use the default method.")
     iterations = int(settings.max_iterations or 1000)
     settled, *result = relax(*_problem(task), task.nodes(settings.steps), settings.tol, settings.relaxation, iterations)
-    objective, gap, error = result[5:8]
+    objective, gap, error = cast(list[float], result[5:8])
     message = ""
     if not math.isfinite(objective + gap):
         message = "The states or the adjoints blew up on this grid. Use more steps, or the default method."

@@ -109,7 +109,7 @@ class Simulator:
         where H is not convex in the controls. A result that misses `tol` is returned with `converged` false.
         """
         model, values = self.model, chosen(self.model, parameters, strategy)
-        model.refuse_events("optimisation")
+        model.refuse_optimisation()
         if not model.sense:
             raise InputError(f"{model.name} has no objective", "Add model.minimize(...) or model.maximize(...).")
         if not model.controls:
@@ -170,7 +170,7 @@ class Simulator:
         """One optimisation for each row. The arguments are those of `optimize` and `simulate_many`."""
         from hcvgen.runtime.batch import driver, optimizing, rows
 
-        self.model.refuse_events("optimisation")
+        self.model.refuse_optimisation()
         execution = driver.Execution(threads, progress, scheduler, resume)
         batch = rows.rows_of(self.model, parameters, strategy)
         return optimizing.optimize_many(self, batch, horizon, times, only, tol, execution)

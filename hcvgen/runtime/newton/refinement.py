@@ -122,7 +122,8 @@ class Descent:
         course, path = integrate(self.task, problem, course, self.typical)
         if earlier is None:
             self._take_sizes(course, path)
-        duals = centred_duals(problem, course, math.prod(self.barrier), earlier and (earlier.course, earlier.duals))
+        carried = None if earlier is None else (earlier.course, earlier.duals)
+        duals = centred_duals(problem, course, math.prod(self.barrier), carried)
         steps = len(course.controls)
         iterations = _ITERATIONS_A_ROUND if earlier or steps < 500 else 5  # a first look should be cheap
         local, history = new_local(problem, steps), self.history[self.iterations :][:iterations]

@@ -62,8 +62,8 @@ def search(task: Task, settings: Settings, swept: tuple[Array, Array] | None) ->
             promising = probe.objective - (probe.doubt if settled else 0.0) < best or (every and settled)
             if promising and not any(_alike(probe.course, other.course, problem.spans) for other in finished):
                 finished.append(probe)
-                if isinstance(start.advance(True).latest, Optimum):
-                    results.append(start.latest)
+                if isinstance(result := start.advance(True).latest, Optimum):
+                    results.append(result)
         results.sort(key=lambda result: _rank(result, sense, tol))
         certain = results and (results[0].converged or (task.model.convex and results[0].status == "infeasible"))
         if certain or wanted >= _RESCUE_STARTS or settings.starts or settings.max_iterations:
