@@ -17,7 +17,7 @@ from hcvgen.report.plots.uncertainty import MOST_BARS, tornado
 from hcvgen.runtime.results import Optimum, Simulation
 from hcvgen.spec.system import System
 from hcvgen.studies.comparison import Comparison
-from hcvgen.studies.influence import Influence
+from hcvgen.studies.influence import Influence, leading_state
 
 
 def _meanings(system: System) -> dict[str, str]:
@@ -32,7 +32,7 @@ def _picture(caption: str, panels: Sequence[Panel]) -> Picture:
 def simulation_finding(system: System, run: Simulation) -> str:
     span = f"from t = 0 to {run.t[-1]:g}" + f" ({run.time_unit})" * bool(run.time_unit)
     opening = f"With the controls off, {span}," if system.controls else f"F{span[1:]},"
-    ill = [x.name for x in system.infection.infected] if system.infection else [system.x[0].name]
+    ill = [x.name for x in system.infection.infected] if system.infection else [leading_state(run)]
     course, what = np.sum([run.states[x] for x in ill], axis=0), "the infected total" if len(ill) > 1 else ill[0]
     top = int(course.argmax())
     peak = f", with a peak of {Amount(course[top])} near t = {run.t[top]:.3g}" * (0 < top < len(course) - 1)

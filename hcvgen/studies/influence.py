@@ -25,10 +25,16 @@ class Influence:
     indices: Mapping[str, float]
 
 
+def leading_state(run: Simulation) -> str:
+    """The first state that changes."""
+    return max(run.states, key=lambda name: bool(np.ptp(run.states[name]) > 0))
+
+
 def influence(system: System, runner: Simulator) -> Influence:
-    """The outcome is the time spent infected, or else the objective, or else the final value of the first state."""
+    """The outcome is the time spent infected, or else the objective, or else the final value of `leading_state`."""
     infected = [x.name for x in system.infection.infected] if system.infection else []
-    first = system.x[0].name
+    base = runner.simulate(times=_POINTS, rtol=_RTOL)
+    first = leading_state(base)
     name = "time spent infected" if infected else "objective" if system.objective else f"final {first}"
 
     def outcome(run: Simulation) -> float:
@@ -42,7 +48,6 @@ def influence(system: System, runner: Simulator) -> Influence:
     if len(system.parameters) > MOST_PARAMETERS:
         cause = f"a report does not vary {len(system.parameters):,} parameters"
         raise InputError(cause, "`hcvgen sample --vary` takes those that matter.")
-    base = runner.simulate(times=_POINTS, rtol=_RTOL)
     horizon, value, indices = float(base.t[-1]), outcome(base), {}
     if not 1e-300 < abs(value) < math.inf:
         raise InputError(f"the {name} is {value:g}, so it has no relative sensitivity", "Try `hcvgen sample`.")

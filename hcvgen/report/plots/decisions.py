@@ -64,7 +64,7 @@ def decision_panels(decision: "Decision") -> list[Panel]:
     def acceptability(axes: Axes) -> None:
         for style, (name, curve) in enumerate(decision.acceptability.items()):
             if curve.any():
-                marks = {"marker": MARKERS[style % len(MARKERS)], "markersize": 4, "markevery": 0.3}
+                marks: dict[str, Any] = {"marker": MARKERS[style % len(MARKERS)], "markersize": 4, "markevery": 0.3}
                 axes.plot(decision.thresholds, curve, label=shown(name), **pen(style) | marks)
         axes.set_ylim(-0.02, 1.02)
         marked(axes)
