@@ -179,7 +179,7 @@ def test_reproduce_writes_an_index_of_its_reports(spec, tmp_path):
     assert {link for link in links if link[0] != "#"} == {"decay.html"}
     assert all(path.startswith(str(tmp_path)) and os.path.getsize(path) for path in summary.written)
     assert summary.converged and summary.uncontrolled == pytest.approx(20 * (1 - math.exp(-2)))
-    assert "decay: Fig. 10 is not reproduced." in reproduction.summary_text([summary])
+    assert re.search("^decay, Fig. 10: .*not.* reproduced", reproduction.summary_text([summary]), re.M)
 
 
 def test_each_paper_declares_the_figures_of_its_text():

@@ -107,9 +107,10 @@ def _notes(summaries: Sequence[Summary]) -> list[str]:
 def summary_text(summaries: Sequence[Summary]) -> str:
     table = columns(_HEADER, [(s.spec, *_cells(s)) for s in summaries])
     failed = [
-        f"{s.spec}: {listed(names)} {'is' if len(names) == 1 else 'are'} not reproduced."
+        f"{s.spec}, {listed(names)}: {failure}."
+        for failure in counterparts.FAILED
         for s in summaries
-        if (names := [at for at, outcome in s.figures.items() if outcome in counterparts.FAILED])
+        if (names := [at for at, outcome in s.figures.items() if outcome == failure])
     ]
     return "\n\n".join(filter(None, [table, "\n".join(_notes(summaries)), "\n".join(failed)]))
 
