@@ -56,7 +56,7 @@ def shared_effort():
 def hospital_cap():
     model, _, I, u, w = sir("hospital_cap")
     model.minimize(w * u**2)
-    model.constrain(I <= model.parameter("cap", 0.1))
+    model.constrain(model.parameter("cap", 0.1) >= I)
     return model
 
 

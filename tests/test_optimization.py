@@ -217,7 +217,7 @@ def test_a_weight_of_zero_or_less_changes_the_shape_of_h():
 
 
 def test_a_short_pulse_in_the_cost_is_seen():
-    model, x, u = gallery.integrator("pulse", bounds=(None, None), horizon=1000)
+    model, _, u = gallery.integrator("pulse", bounds=(None, None), horizon=1000)
     model.minimize(u**2 - 2 * u * Piecewise((1, (hcvgen.t > 400) & (hcvgen.t < 400.01)), (0, True)))
     for method in ("auto", "newton"):
         assert solve(model, method=method).objective == pytest.approx(-0.01, rel=1e-6)

@@ -109,7 +109,8 @@ def test_a_failure_names_the_state_and_the_time(rate, time):
 
 
 def test_any_identifier_is_a_name():
-    names = "lambda np E I pi gamma β ϕ φ exp where states parameters kernel nan J dx_dt shared1 self None".split()
+    names = ["lambda", "np", "E", "I", "pi", "gamma", "β", "ϕ", "φ", "exp", "where", "states", "parameters"]
+    names += ["kernel", "nan", "J", "dx_dt", "shared1", "self", "None"]
     model = Model('a "name"\n')
     x, total = model.state("x", 0), model.state("rhs", 0)
     values = [model.parameter(name, i + 1, doc='"""\nraise SystemExit') for i, name in enumerate(names)]
