@@ -1,8 +1,11 @@
 """Constrained and bang-bang problems against CasADi at equal accuracy: python -m benchmarks.constrained
 
-Both sides must come within 1e-6 of the optimum. CasADi has multiple shooting on the fewest RK4 steps, from 50 up by
-doubling, that do so, with the faster of Fatrop and IPOPT; neither its set-up nor that search is counted. Where even
-the most steps fall short, its time there is used, which favours it. The optimum is hcvgen's at tol=1e-8.
+Both sides must come within 1e-6 of the optimum, which is hcvgen's at tol=1e-8. CasADi has multiple shooting on the
+fewest RK4 steps, from 50 up by doubling, that do so, with the faster of Fatrop and IPOPT; neither its set-up nor that
+search is counted. Where even the most steps fall short, its time there is used, which favours it.
+
+hcvgen is timed twice: at tol=1e-6, as a user would run it, which proves that accuracy and usually far exceeds it; and,
+given the same hindsight as CasADi, at the loosest power of ten that reaches it.
 """
 
 from collections.abc import Iterator
@@ -49,17 +52,29 @@ def casadi_time(system: System, optimum: float) -> tuple[float, float, int]:
 
 def main() -> None:
     ratios = []
-    print(f"{'':38}{'hcvgen ms':>10}{'error':>7}{'CasADi ms':>11}{'error':>7}{'steps':>7}{'ratio':>7}")
+    own = f"{'ms':>7}{'error':>7}{'ratio':>7}"
+    print(f"{'':36}{'CasADi':>22}{'hcvgen, tol=1e-6':>21}{'loosest tol':>28}")
+    print(f"{'':36}{'ms':>8}{'error':>7}{'steps':>7}{own}{'tol':>7}{own}")
     for name, system in problems():
         sim = hcvgen.build(system)
-        exact, ours = sim.optimize(tol=1e-8), sim.optimize(tol=TOL)
-        assert exact.converged and ours.converged, name
-        seconds = best_time(lambda sim=sim: sim.optimize(tol=TOL))
+        exact = sim.optimize(tol=1e-8)
+        assert exact.converged, name
+        errors = {}
+        for tol in (1e-2, 1e-3, 1e-4, 1e-5, TOL):
+            result = sim.optimize(tol=tol)
+            if result.converged and result.evidence.constraint_violation <= TOL:
+                errors[tol] = abs(result.objective / exact.objective - 1)
+        loosest = max(tol for tol, error in errors.items() if error <= TOL)
         theirs, error, steps = casadi_time(system, exact.objective)
-        ratios.append(theirs / seconds)
-        own = f"{seconds * 1e3:10.1f}{abs(ours.objective / exact.objective - 1):7.0e}"
-        print(f"{name:38}{own}{theirs * 1e3:11.1f}{error:7.0e}{steps:7}{ratios[-1]:7.1f}", flush=True)
-    print(f"{geometric_mean(ratios):.1f}x faster than CasADi")
+        times = [best_time(lambda sim=sim, tol=tol: sim.optimize(tol=tol)) for tol in (TOL, loosest)]
+        ratios.append([theirs / seconds for seconds in times])
+        asked, tuned = (
+            f"{seconds * 1e3:7.1f}{errors[tol]:7.0e}{theirs / seconds:7.1f}"
+            for tol, seconds in zip((TOL, loosest), times, strict=True)
+        )
+        print(f"{name:36}{theirs * 1e3:8.1f}{error:7.0e}{steps:7}{asked}{loosest:7.0e}{tuned}", flush=True)
+    asked, tuned = (f"{geometric_mean(column):.1f}x" for column in zip(*ratios, strict=True))
+    print(f"{asked} faster than CasADi at tol=1e-6, and {tuned} at the loosest tol")
 
 
 if __name__ == "__main__":
