@@ -120,6 +120,17 @@ def test_any_identifier_is_a_name():
     assert result.final == pytest.approx({"x": slope + 8, "rhs": math.expm1((slope + 8) / 1e4) * 1e4 / (slope + 8)})
 
 
+def test_a_horizon_that_is_a_parameter_moves_the_formulas_that_use_it():
+    model = Model("countdown")
+    x, end = model.state("x", 0), model.parameter("T", 1)
+    model.equations(Eq(x.diff(t), end - t))
+    model.horizon(end)
+    sim = hcvgen.build(model)
+    assert sim.simulate(horizon=4).final["x"] == pytest.approx(8)
+    assert sim.simulate_many({"x": [0, 1]}, horizon=4).final["x"] == pytest.approx([8, 9])
+    assert hcvgen.build(model.freeze().with_values({}, 4)).simulate().final["x"] == pytest.approx(8)
+
+
 def test_a_course_of_the_controls():
     model = Model("driven")
     x, u = model.state("x", 0), model.control("u")

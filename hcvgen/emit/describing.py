@@ -33,6 +33,7 @@ def describe(
         states=tuple(state.name for state in system.states),
         parameters={parameter.name: parameter.value for parameter in system.parameters},
         time_unit=system.time_unit,
+        horizon_parameter=str(system.horizon) if system.horizon in system.p else "",
         controls={control.name: shapes.get(control.name, "absent") for control in system.controls},
         shaped_by=tuple(p.name for p in system.p if p in shaping),
         sense=system.objective.sense if system.objective else 0,

@@ -48,6 +48,7 @@ class Description:
     `integrals` names what the kernel `integrands` returns. `convex` says that any local optimum is the best.
     `jumps` is set when an equation is discontinuous in the states or there are events, and `kinks` when only a slope
     is. With either, the kernels take one more parameter: the relative width over which those are smoothed.
+    `horizon_parameter` names the parameter that is the horizon, if one is.
     `staircase` is a floor, ceiling or remainder of a state, which rules out optimisation.
     `outputs` names what the kernel `outputs` returns, which a simulation reports after the states.
     """
@@ -57,6 +58,7 @@ class Description:
     states: tuple[str, ...]
     parameters: Mapping[str, float]
     time_unit: str | None = None
+    horizon_parameter: str = ""
     controls: Mapping[str, str] = field(default_factory=dict)
     shaped_by: tuple[str, ...] = ()
     sense: int = 0

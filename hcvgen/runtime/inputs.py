@@ -33,10 +33,14 @@ def finite(value: Any, what: str) -> float:
     return float(value)
 
 
-def chosen(model: Description, values: Mapping[str, Any] | None, strategy: str | None) -> Mapping[str, Any]:
-    """A strategy's values, overridden by the caller's."""
+def chosen(
+    model: Description, values: Mapping[str, Any] | None, strategy: str | None, horizon: float | None = None
+) -> Mapping[str, Any]:
+    """A strategy's values, overridden by the caller's. Where the horizon is a parameter, `horizon` sets it."""
     if values is not None and not isinstance(values, Mapping):
         raise InputError(f"parameters must map names to values, not {values!r}", 'Write parameters={"beta": 0.5}.')
+    if horizon is not None and model.horizon_parameter:
+        values = {**(values or {}), model.horizon_parameter: finite(horizon, "the horizon")}
     if strategy is None:
         return values or {}
     if strategy not in model.strategies:

@@ -55,7 +55,7 @@ class Simulator:
         `times` is a count of equally spaced output times, or the times themselves; the last is then the horizon.
         `rtol` is the relative error allowed in each step.
         """
-        model, values = self.model, chosen(self.model, parameters, strategy)
+        model, values = self.model, chosen(self.model, parameters, strategy, horizon)
         if not 1e-14 <= finite(rtol, "rtol") <= 1e-2:
             raise InputError(f"rtol is {rtol:g}", "Choose it from 1e-14 to 1e-2.")
         if isinstance(times, int | np.integer):
@@ -108,7 +108,7 @@ class Simulator:
         uses `steps` and `relaxation`. `starts` is how many different first guesses to try; by default several
         where H is not convex in the controls. A result that misses `tol` is returned with `converged` false.
         """
-        model, values = self.model, chosen(self.model, parameters, strategy)
+        model, values = self.model, chosen(self.model, parameters, strategy, horizon)
         model.refuse_optimisation()
         if not model.sense:
             raise InputError(f"{model.name} has no objective", "Add model.minimize(...) or model.maximize(...).")
@@ -150,7 +150,7 @@ class Simulator:
         from hcvgen.runtime.batch import driver, rows, simulating
 
         execution = driver.Execution(threads, progress, scheduler, resume)
-        batch = rows.rows_of(self.model, parameters, strategy)
+        batch = rows.rows_of(self.model, parameters, strategy, horizon)
         return simulating.simulate_many(self, batch, horizon, times, rtol, summaries, execution)
 
     def optimize_many(
@@ -172,7 +172,7 @@ class Simulator:
 
         self.model.refuse_optimisation()
         execution = driver.Execution(threads, progress, scheduler, resume)
-        batch = rows.rows_of(self.model, parameters, strategy)
+        batch = rows.rows_of(self.model, parameters, strategy, horizon)
         return optimizing.optimize_many(self, batch, horizon, times, only, tol, execution)
 
     def r0_many(

@@ -233,6 +233,8 @@ class System:
                 raise InputError(f"{self.name} has no parameter, state or control {name}", suggest(name, settable))
             if not math.isfinite(value):
                 raise InputError(f"the value of {name} is {value}", "Give a finite number.")
+        if horizon is not None and self.horizon in self.p:  # formulas that use that parameter follow it
+            values, horizon = {**values, str(self.horizon): horizon}, None
         return replace(
             self,
             horizon=self.horizon if horizon is None else exact(float(horizon)),

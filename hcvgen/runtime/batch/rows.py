@@ -31,13 +31,13 @@ class Rows:
         return {name: float(v[row] if v.ndim else v) for name, v in self.columns.items()}
 
 
-def rows_of(model: Description, parameters: Any, strategy: str | None) -> Rows:
+def rows_of(model: Description, parameters: Any, strategy: str | None, horizon: float | None = None) -> Rows:
     """`parameters` is a mapping, or anything else with `keys` and columns by name, such as a data frame."""
     if hasattr(parameters, "keys"):
         parameters = dict(parameters)
     known = [*model.parameters, *model.states, *model.controls]
     columns = {}
-    for name, values in chosen(model, parameters, strategy).items():
+    for name, values in chosen(model, parameters, strategy, horizon).items():
         if name not in known:
             raise InputError(f"{model.name} has no parameter, state or control {name}", suggest(str(name), known))
         columns[name] = _column(name, values)

@@ -109,7 +109,8 @@ def _run(model: Any, s: _State, work: Work, rtol: float, smooth: bool, out: Out,
         h = where(reaches, end - t, (end - t) / steps)
         _evaluate(model, 1 if fresh else 0, STEP, t, h)
         squared = _combine(s, h, rtol, smooth)
-        good = (squared <= 1.0) | ((squared < math.inf) & reaches & (h < SLIVER * end))
+        on_jump = reaches & (h < SLIVER * horizon) & (h < 1e-7 * end)  # an early output time is no sliver
+        good = (squared <= 1.0) | ((squared < math.inf) & on_jump)
         if len(out.peak):
             _raise_peaks(model, s, t, h, good, rtol)
         for i in range(len(out.cumulative)):

@@ -88,11 +88,8 @@ def inside(problem: Problem, controls: Array, margin: float) -> Array:
     return np.minimum(np.maximum(by_control, lower + gap), upper - gap).reshape(controls.shape)
 
 
-def integrate(task: Task, problem: Problem, course: Course, typical: Array, rtol: float = 1e-3) -> tuple[Course, Path]:
-    """The states under a course of the controls, on its mesh split until every step is accurate to `rtol`.
-
-    The default only keeps the steps meaningful, and leaves accuracy to the error estimate.
-    """
+def integrate(task: Task, problem: Problem, course: Course, typical: Array, rtol: float) -> tuple[Course, Path]:
+    """The states under a course of the controls, on its mesh split until every step is accurate to `rtol`."""
     n, _, totals, _ = dimensions(problem)
     atol = 1e-3 * rtol * typical
     start = np.concatenate([task.inputs.initial, np.zeros(1 + totals)])

@@ -20,6 +20,7 @@ from hcvgen.runtime.task import Task, history_columns
 
 _ROUNDS, _ITERATIONS_A_ROUND = 100, 40
 _FIRST_SMOOTHING = 0.05
+_LOOSE = 1e-3  # an error in each step that only keeps it meaningful, and leaves accuracy to the error estimate
 _CHATTERS = (
     "A cost that is concave in a control makes ever faster switching pay, so no control attains the best objective. "
 )
@@ -44,6 +45,8 @@ class Descent:
         self.barrier, self.target, self.least_mu = Barrier(mu, 0.0), min(1e-4, mu), 1.0
         self.setbacks, self.last_round = 0, (math.inf, math.inf)
         self.history, self.iterations = np.empty((most_iterations, 3)), 0
+        # An error in the states may cost the objective nothing and still carry them past a limit.
+        self.rtol = min(0.2 * tol, _LOOSE) if task.model.count("path", "final") else _LOOSE
         self.shapes = task.shapes()
         self.scanned = np.array([shape in ("concave", "indefinite") for shape in self.shapes])
         self.typical = typical_states(task)
@@ -83,7 +86,7 @@ class Descent:
                 if result.converged or spent:
                     yield result
                     return
-                self._tighten()
+                self._tighten(result.evidence.constraint_violation > 0.1 * self.tol)
             elif done and found.violation > 0.5 * self.aim and mu > iteration.SMALLEST_MU:
                 self.least_mu, pieces = 1e-2 * mu, np.ones_like(pieces)
             elif done and pieces.max() == 1:
@@ -119,7 +122,8 @@ class Descent:
 
     def _solve(self, course: Course, earlier: Solution | None) -> tuple[Solution, int]:
         problem, n = self.problem, len(self.typical)
-        course, path = integrate(self.task, problem, course, self.typical)
+        rtol = self.rtol if self.target < 1e-5 and earlier is not None else _LOOSE
+        course, path = integrate(self.task, problem, course, self.typical, max(rtol, 1e-12))
         if earlier is None:
             self._take_sizes(course, path)
         carried = None if earlier is None else (earlier.course, earlier.duals)
@@ -180,12 +184,14 @@ class Descent:
         levels = np.tile(np.where(gains[:, None] > 0.5 * gains.max(), found.better, np.nan), 2)
         return Course(course.times, np.where(np.isnan(levels), course.controls, inside(self.problem, levels, 1e-4)))
 
-    def _tighten(self) -> None:
-        """Respond to a failed final check: with the next stage of smoothing, or else with a stricter aim."""
+    def _tighten(self, violated: bool) -> None:
+        """Respond to a failed final check: with the next stage of smoothing, better states, or a stricter aim."""
         parameters, self.last_round = self.problem.stepper.parameters, (math.inf, math.inf)
         if self.task.model.smoothed and parameters[-1] > self.tol:
             parameters[-1] *= 0.2
             self.barrier = Barrier(max(self.barrier.mu, 1e-6), self.barrier.scale)
+        elif violated and self.rtol > 3e-3 * self.tol:
+            self.rtol = 0.1 * min(self.rtol, self.tol)
         else:
             self.aim, self.sharp_objective, self.setbacks = 0.2 * self.aim, math.inf, self.setbacks + 1
 
