@@ -18,7 +18,7 @@ lint: .venv/.tests
 	$(BIN)/hcvgen generate --check
 
 benchmarks: .venv/.tests
-	$(BIN)/pip install --quiet -e ".[bench]"
+	$(BIN)/pip install --quiet --only-binary heyoka -e ".[bench]"
 	for name in smooth constrained stress batches startup passes scale; do $(BIN)/python -m benchmarks.$$name || exit; done
 
 $(BIN)/pip:

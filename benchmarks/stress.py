@@ -43,6 +43,16 @@ def replayed(draw: Draw, answer: casadi_peer.Answer) -> float:
     return draw.simulate({u.name: (times, levels[:, i].repeat(2)) for i, u in enumerate(draw.structure.u)}).objective
 
 
+def explanation(draw: Draw, answer: casadi_peer.Answer, ours: float) -> str:
+    """Why CasADi claims a better objective: an error from its grid, or a better local optimum."""
+    cost = replayed(draw, answer)
+    claim = f"CasADi claims {answer.objective:.7g}, and its controls cost {cost:.7g}"
+    if draw.structure.objective.sense * (ours - cost) > WORSE * abs(cost):
+        return f"{claim}: a better local optimum"
+    finer = judge(draw, 8 * STEPS)
+    return f"{claim}; with 8 times the steps it {'finds' if finer.solved else 'fails at'} {finer.objective:.7g}"
+
+
 def textbook_succeeds(draw: Draw, best: float) -> bool:
     """With its usual settings: it settles to 1e-3, within 1e-3 of the best objective."""
     try:
@@ -68,10 +78,7 @@ def main(count: int = 200) -> None:
         if not ours.converged:
             print(f"{draw}: {ours.message}", flush=True)
         if worse:
-            claim = f"CasADi claims {theirs.objective:.7g}, and its controls cost {replayed(draw, theirs):.7g}"
-            finer = judge(draw, 8 * STEPS)
-            again = f"with 8 times the steps it {'finds' if finer.solved else 'fails at'} {finer.objective:.7g}"
-            print(f"{draw}: {ours.objective:.7g}; {claim}; {again}", flush=True)
+            print(f"{draw}: {ours.objective:.7g}; {explanation(draw, theirs, ours.objective)}", flush=True)
     print(f"\nOf {count} problems")
     for what, number in tally.items():
         print(f"{what:45}{number:5}")

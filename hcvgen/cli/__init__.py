@@ -41,7 +41,7 @@ def _root(
     """
 
 
-def new_application(summary: str | None = None) -> typer.Typer:
+def new_application(summary: str | None) -> typer.Typer:
     return typer.Typer(
         help=summary,
         add_completion=False,
@@ -52,7 +52,7 @@ def new_application(summary: str | None = None) -> typer.Typer:
 
 
 def application() -> typer.Typer:
-    app = new_application()
+    app = new_application(_root.__doc__)
     app.callback()(_root)
     for name in COMMANDS:
         app.command(name.rstrip("_"))(getattr(import_module(f"{__name__}.{name}"), name))

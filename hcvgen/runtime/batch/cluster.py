@@ -21,7 +21,7 @@ def solve(runner: Runner, job: Job, parts: Iterator[Rows], scheduler: Any) -> So
     try:
         import distributed
     except ImportError:
-        raise InputError("a scheduler needs Dask", "Install it with: pip install 'hcvgen[cluster]'") from None
+        raise InputError("a scheduler needs Dask", "Install it with: pip install distributed") from None
     source, study = _source(runner), secrets.token_hex(8)
     with _connected(distributed, scheduler) as client:
         running: dict[Any, Rows] = {}
