@@ -6,7 +6,7 @@ One step is mapped over the grid, because the expanded program is too long for a
 import casadi as ca
 import numpy as np
 
-from benchmarks.casadi_peer import Answer, Equations, _runge_kutta
+from benchmarks.casadi_peer import Answer, Equations, runge_kutta
 from hcvgen.spec.system import System
 
 
@@ -17,7 +17,7 @@ class CompiledProgram:
         self.model = model = Equations(system)
         n, h = model.n, model.horizon / steps
         time, z = ca.SX.sym("t"), ca.SX.sym("z", n + model.m)
-        step = ca.Function("step", [time, z], _runge_kutta(model, time, h, z[:n], z[n:]))
+        step = ca.Function("step", [time, z], runge_kutta(model, time, h, z[:n], z[n:]))
         times = np.linspace(0, model.horizon, steps + 1)
         x = ca.MX.sym("x", steps * (n + model.m) + n)
         stages, last = x[:-n].reshape((n + model.m, steps)), x[-n:]

@@ -115,7 +115,7 @@ class Program:
             if collocation:
                 y, paid = self._collocate(k * h, h, y, u, [state(k + 1) for _ in range(3)])
             else:
-                reached, paid = _runge_kutta(model, k * h, h, y, u)
+                reached, paid = runge_kutta(model, k * h, h, y, u)
                 y = state(k + 1)
                 self.rows.append((y - reached, ["=="] * size))
             if k == 0:
@@ -166,7 +166,7 @@ class Program:
         return Answer(solved, self.model.sense * float(found["f"]), self.controls(found["x"]).full())
 
 
-def _runge_kutta(model: Equations, time: float, h: float, y: ca.SX, u: ca.SX) -> tuple[ca.SX, ca.SX]:
+def runge_kutta(model: Equations, time: float, h: float, y: ca.SX, u: ca.SX) -> tuple[ca.SX, ca.SX]:
     k1, c1 = model.rates(time, y, u)
     k2, c2 = model.rates(time + h / 2, y + h / 2 * k1, u)
     k3, c3 = model.rates(time + h / 2, y + h / 2 * k2, u)

@@ -10,7 +10,7 @@ import casadi as ca
 import numpy as np
 
 import hcvgen
-from benchmarks.casadi_peer import Equations, Program, _runge_kutta
+from benchmarks.casadi_peer import Equations, Program, runge_kutta
 from hcvgen.spec.system import System
 
 
@@ -18,7 +18,7 @@ def single_shooting(system: System, steps: int) -> float:
     """For a problem whose only constraints are the bounds."""
     model = Equations(system)
     time, y, u, h = ca.SX.sym("t"), ca.SX.sym("y", model.n), ca.SX.sym("u", model.m), model.horizon / steps
-    course = ca.Function("step", [y, time, u], _runge_kutta(model, time, h, y, u)).mapaccum(steps)
+    course = ca.Function("step", [y, time, u], runge_kutta(model, time, h, y, u)).mapaccum(steps)
     controls = ca.MX.sym("controls", model.m, steps)
     states, costs = course(model.start, h * np.arange(steps)[None], controls)
     problem = {"x": ca.vec(controls), "f": ca.sum2(costs) + model.end(model.horizon, states[:, -1])[1]}
