@@ -188,11 +188,14 @@ def test_infeasible_problems_say_so(constrain, culprit):
     assert any(part in result.message for part in culprit.split("|"))
 
 
-@pytest.mark.parametrize("options", [{"parameters": {"cap": 0.005}}, {"only": "none"}, {"parameters": {"beta": 8}}])
+@pytest.mark.parametrize(
+    "options", [{"parameters": {"cap": 0.005}}, {"only": "none"}, *({"parameters": {"beta": beta}} for beta in (5, 8))]
+)
 def test_an_epidemic_that_cannot_be_capped(options):
     result = hcvgen.build(gallery.hospital_cap()).optimize(**options)
     assert result.status == "infeasible"
     assert result.evidence.constraint_violation > 0.1
+    assert "I <= cap" in result.message
 
 
 @pytest.mark.parametrize("method", ["auto", "newton"])

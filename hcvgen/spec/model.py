@@ -334,7 +334,7 @@ class Model:
             if isinstance(relation, sp.And):
                 self._constrain(kind, relation.args)
             elif isinstance(relation, sp.Rel) and relation.rel_op in _RELATIONS:
-                if relation.lhs.is_number:
+                if not relation.lhs.has(t):  # Python itself turns `I <= cap` round; the limit belongs on the right
                     relation = relation.reversed
                 self._draft.constraints.append(
                     Constraint(kind, relation.lhs, _RELATIONS[relation.rel_op], relation.rhs, caller())

@@ -62,6 +62,9 @@ def assess(problem: Problem, solution: Solution, scanned: np.ndarray, scale: flo
         excess = np.abs(excess) * (problem.equality | (excess > 0))
         violation = float((excess / problem.least_sizes).max())
         between = np.maximum(table[:, errors.VIOLATION] - (along / problem.least_sizes[own]).max(axis=1, initial=0), 0)
+        # A violation at the points themselves is the barrier's doing, and no finer mesh would mend it.
+        violated = 0.5 * (np.abs(duals.path).sum(axis=1) * np.maximum(along, 0)).sum(axis=1)
+        table[:, errors.SLACKNESS] = np.maximum(table[:, errors.SLACKNESS] - violated, 0)
         # While limits are far from met, the penalty is what is being minimised.
         penalty = float(np.abs(multipliers(problem, duals)) @ excess)
         scale = max(scale, penalty)

@@ -47,6 +47,7 @@ class Descent:
         self.history, self.iterations = np.empty((most_iterations, 3)), 0
         # An error in the states may cost the objective nothing and still carry them past a limit.
         self.rtol = min(0.2 * tol, _LOOSE) if task.model.count("path", "final") else _LOOSE
+        self.starts_outside = False  # whether the initial state breaks a limit that no control can mend
         self.shapes = task.shapes()
         self.scanned = np.array([shape in ("concave", "indefinite") for shape in self.shapes])
         self.typical = typical_states(task)
@@ -68,8 +69,8 @@ class Descent:
                 continue
             found = assess(self.problem, solution, self.scanned, self._scale(), mu * self.barrier.scale)
             # A violation is the barrier times the limit's relative price, so this one has no finite price.
-            priceless = found.violation > 1e6 * mu and found.residual < self.tol
-            if found.violation > self.tol and (status == iteration.INFEASIBLE or priceless):
+            priceless = found.violation > 1e6 * mu and (found.residual < self.tol or spent)
+            if self.starts_outside or (found.violation > self.tol and (status == iteration.INFEASIBLE or priceless)):
                 yield self._infeasible(solution, found)
                 return
             doubt = (found.error + found.violation if solved else math.inf) * self._scale()
@@ -155,6 +156,7 @@ class Descent:
         self.barrier = Barrier(self.barrier.mu, self.scales[0])
         if not sizes.all():
             sizes[:] = np.where(sizes > 0, sizes, outcome.constraint_sizes(self.task, self.problem, course, path))
+        self.starts_outside = outcome.initial_violation(self.task, self.problem) > self.tol
 
     def _scale(self) -> float:
         """The size of the objective. One that keeps falling towards 0 has none, and rounding sets the limit."""

@@ -92,8 +92,8 @@ def _alike(first: Course, second: Course, spans: Array) -> bool:
 
 
 def _rank(result: Optimum, sense: int, tol: float) -> tuple[float, float]:
-    """Feasible first, then by objective; among near equals, one that converged."""
-    violation = result.evidence.constraint_violation
+    """Feasible first, then by objective; among near equals, one that reached a verdict."""
+    violation = result.evidence.constraint_violation * (1.1 if result.status == "not converged" else 1.0)
     doubt = 0.0 if result.converged else max(100 * tol, 1e-4) * abs(result.objective)
     objective = sense * result.objective + doubt
     return (0.0 if violation <= tol else violation), objective if objective < math.inf else math.inf
