@@ -48,8 +48,7 @@ class Descent:
         # An error in the states may cost the objective nothing and still carry them past a limit.
         self.rtol = min(0.2 * tol, _LOOSE) if task.model.count("path", "final") else _LOOSE
         self.starts_outside = False  # whether the initial state breaks a limit that no control can mend
-        self.shapes = task.shapes()
-        self.scanned = np.array([shape in ("concave", "indefinite") for shape in self.shapes])
+        self.scanned = np.array([shape in ("concave", "indefinite") for shape in task.shapes()])
         self.typical = typical_states(task)
         self.longest, self.sharp_objective = task.horizon / 16, math.inf
         self.scales: list[float] = []  # the size of the objective: at the start, then after each round
