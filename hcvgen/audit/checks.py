@@ -10,7 +10,7 @@ from hcvgen.audit.findings import Check
 from hcvgen.audit.leaks import Leaks
 from hcvgen.audit.outcomes import NO_INFECTION, Unknown
 from hcvgen.audit.readings import Variant
-from hcvgen.derive.numeric import constants, number, with_steps
+from hcvgen.derive.numeric import number, with_definitions
 from hcvgen.derive.wording import listed, plain
 from hcvgen.spec.claims import Scenario
 from hcvgen.spec.system import System
@@ -99,7 +99,7 @@ def _useful_controls(model: Variant) -> Iterator[Check]:
         yield Check(
             name, "warning", f"{listed(idle)} cannot help: no equation depends on {'it' if len(idle) == 1 else 'them'}."
         )
-    values = with_steps(constants(system), system.steps)
+    values = with_definitions(system)
     useless = []
     try:
         for control in system.controls if system.horizon is not None else ():

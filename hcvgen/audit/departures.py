@@ -52,7 +52,8 @@ class History:
     """What a paper's earlier claims have shown: its errors, and what it has been leaving out or misdefining.
 
     `right_equations` are the states whose equation it prints correctly somewhere; `meanings` are those that its
-    undefined symbols were found to have.
+    undefined symbols were found to have. `omitted` are parameters and `mended` are abbreviations, with their right
+    meanings; each comes with the claim that showed it.
     """
 
     errors: list[Claim] = field(default_factory=list)
@@ -81,8 +82,8 @@ def _rank(changes: tuple[Change, ...]) -> tuple[int, ...]:
     )
 
 
-def totals(system: System) -> list[sp.Expr]:
-    """The sums of whole compartments, named or not, that the equations divide by."""
+def _totals(system: System) -> list[sp.Expr]:
+    """The sums of whole compartments, not all infected, that the equations name or divide by."""
     infected = set(system.infection.infected if system.infection else ())
     used = needed(system.steps, system.rhs)
     powers = {power for expr in (*system.rhs, *dict(used).values()) for power in expr.atoms(sp.Pow)}
@@ -96,11 +97,12 @@ def totals(system: System) -> list[sp.Expr]:
 
 
 def _held(reading: Reading) -> Iterator[Change]:
+    """What a paper may have held constant when it differentiated."""
     claim, system = reading.claim, reading.spec.system
     measures = [reading.paper.measures.get(symbol) for symbol in unbound([claim.printed, *claim.subject], {})]
     if claim.kind not in _DIFFERENTIATED or (claim.kind == "holds" and not any(m and not m.scenario for m in measures)):
         return
-    sums = totals(system)
+    sums = _totals(system)
     for group in [[total] for total in sums[:4]] + [sums] * (len(sums) > 1):
         yield Change(f"{listed(group)} held constant", True, held=tuple(group))
     if claim.is_numeric:
@@ -159,6 +161,7 @@ def absent(reading: Reading) -> list[sp.Symbol]:
 
 
 def _mended(reading: Reading, history: History) -> Iterator[Change]:
+    """An abbreviation in which an earlier claim showed a slip, with that slip mended."""
     used = reached([reading.claim.printed], reading.paper.abbreviations)
     for name, (meaning, source) in history.mended.items():
         if name in used:

@@ -17,6 +17,7 @@ from hcvgen.spec.system import System
 Point = Callable[[sp.Symbol], float]
 
 PROBES = 120
+PARAMETER_SETS = 200
 
 
 def short(value: float, digits: int = 2) -> float:
@@ -24,6 +25,8 @@ def short(value: float, digits: int = 2) -> float:
 
 
 class Domain:
+    """`stated` are the spec's values of the parameters."""
+
     def __init__(self, system: System) -> None:
         self.system = system
         self.stated = {q.symbol: q.value for q in system.parameters}
@@ -47,6 +50,7 @@ class Domain:
         return sorted(constant, key=lambda node: (-len(node.args), str(node)))
 
     def admits(self, parameters: Point, brackets: Iterable[sp.Expr] = ()) -> bool:
+        """Whether the model's brackets, and these, have the signs that they have at the stated values."""
         here = Valuation(self._definitions, parameters, None)
         try:
             return all(here(bracket) * self._at_stated(bracket) >= 0 for bracket in (*self.brackets, *brackets))
@@ -90,14 +94,14 @@ class Domain:
         others = (self.point(seed, self.stated if seed % 3 == 0 else None, seed % 4) for seed in range(2, PROBES))
         return [own, self.point(1), *others]
 
-    def parameter_sets(self, relevant: Iterable[sp.Symbol], count: int) -> Iterator[dict[sp.Symbol, float]]:
+    def parameter_sets(self, relevant: Iterable[sp.Symbol]) -> Iterator[dict[sp.Symbol, float]]:
         """Admissible values: the spec's, then those that differ in one relevant parameter, then in all."""
         yield self.stated
         wanted = set(relevant)
         free = [symbol for symbol in self.stated if symbol in wanted]
         rng = random.Random(0)
-        single = [{symbol: factor} for factor in (10, 0.1, 1000, 0.001) for symbol in free][: count // 2]
-        joint = [{symbol: 10 ** rng.uniform(-2, 2) for symbol in free} for _ in range(count - len(single))]
+        single = [{symbol: factor} for factor in (10, 0.1, 1000, 0.001) for symbol in free][: PARAMETER_SETS // 2]
+        joint = [{symbol: 10 ** rng.uniform(-2, 2) for symbol in free} for _ in range(PARAMETER_SETS - len(single))]
         for factors in (*single, *joint) if free else ():
             values = self.stated | {p: self._scaled(p, factor) for p, factor in factors.items()}
             if self.admits(values.__getitem__):

@@ -6,8 +6,7 @@ that is an identity after that substitution holds at every endemic equilibrium, 
 
 import itertools
 import math
-from collections.abc import Iterator
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
 
 import sympy as sp
 from sympy.polys.rings import PolyElement
@@ -17,15 +16,15 @@ from hcvgen.audit.outcomes import NO_INFECTION, Absent, Unknown
 from hcvgen.audit.quotients import Quotients
 from hcvgen.audit.valuation import Bindings
 from hcvgen.derive.algebra import neat, size
-from hcvgen.derive.balances import Balances
 from hcvgen.derive.calculus import written_out
 from hcvgen.derive.derivation import Derivation
-from hcvgen.derive.dynamics import Dynamics, Equilibrium, searched
+from hcvgen.derive.dynamics import Dynamics
+from hcvgen.derive.endemic import Census, census
 from hcvgen.derive.flows import counters, fixed
 from hcvgen.derive.invariants import conservation_laws
 from hcvgen.derive.limits import OutOfTime, within
 from hcvgen.derive.numeric import Values, number
-from hcvgen.derive.polynomials import TooLarge
+from hcvgen.derive.polynomials import one_signed
 from hcvgen.spec.symbols import exact, t
 from hcvgen.spec.system import System
 
@@ -34,15 +33,9 @@ EXAMPLES = 3
 LONGEST = 400
 
 
-@dataclass(frozen=True)
-class Census:
-    """The endemic equilibria at some values, from the least infected to the most. `complete`: there is no other."""
-
-    equilibria: tuple[Equilibrium, ...]
-    complete: bool
-
-
 class Equilibria:
+    """The endemic equilibria of one model. Each answer is kept for the next claim."""
+
     def __init__(self, derivation: Derivation, domain: Domain) -> None:
         self._derivation, self._domain, self._system = derivation, domain, derivation.system
         self._general: dict[tuple[bool, frozenset[sp.Symbol], bool], Bindings | None] = {}
@@ -72,25 +65,25 @@ class Equilibria:
         if changed not in self._censuses:
             levels = {symbol: exact(value) for symbol, value in changed if symbol in self._system.u}
             parameters = {symbol.name: value for symbol, value in changed if symbol not in levels}
-            other = Derivation(fixed(self._system, levels).with_values(parameters))
-            self._censuses[changed] = _census(other if changed else self._derivation)
+            there = Derivation(fixed(self._system, levels).with_values(parameters)) if changed else self._derivation
+            dynamics = Dynamics(there.uncontrolled, there.reproduction.infected)
+            if t in dynamics.system.inputs(sp.Tuple(*dynamics.rates)):
+                raise Unknown("The equations depend on time, so the model has no equilibria.")
+            self._censuses[changed] = census(dynamics, there.reproduction, SECONDS)
         return self._censuses[changed]
 
     def at(self, values: Values) -> list[Values] | None:
         """The states of each endemic equilibrium, or None if a search found none but cannot rule one out."""
         found = self.endemic(values)
-        states = [{x: math.nan if v is None else v for x, v in point.state.items()} for point in found.equilibria]
-        return states if states or found.complete else None  # type: ignore[return-value]
+        return [in_floats(point.state) for point in found.equilibria] if found.equilibria or found.complete else None
 
     def examples(self, controls_on: bool) -> Iterator[tuple[Values, list[Values]]]:
         """A few sets of values that have endemic equilibria, the spec's first, each with its equilibria."""
         system = self._system
         if system.infection is None:
             raise Unknown(NO_INFECTION)
-        r0, sets = (
-            self._derivation.reproduction.formula,
-            self._domain.parameter_sets(system.inputs(sp.Tuple(*system.rhs)), 200),
-        )
+        r0 = self._derivation.reproduction.formula
+        sets = self._domain.parameter_sets(system.inputs(sp.Tuple(*system.rhs)))
         likely = (v for v in sets if v is self._domain.stated or r0 is None or not number(r0, {t: 0, **v}) <= 1.2)
         for index, values in enumerate(itertools.islice(likely, EXAMPLES)):
             levels = {u: self._domain.point(index, values)(u) for u in system.u if controls_on and index}
@@ -124,20 +117,9 @@ class Equilibria:
         return None if size(value) > LONGEST else neat(value)
 
 
-def _census(derivation: Derivation) -> Census:
-    """The numbers of `Derivation.endemic`, without waiting for its formulas."""
-    found = derivation.reproduction
-    dynamics = Dynamics(derivation.uncontrolled, found.infected)
-    if t in dynamics.system.inputs(sp.Tuple(*dynamics.rates)):
-        raise Unknown("The equations depend on time, so the model has no equilibria.")
-    try:
-        solutions, continuum, *_ = within(SECONDS, lambda: Balances(dynamics, found).solutions())
-        points, complete = [dynamics.vector(solution) for solution in solutions], not continuum
-    except (TooLarge, OutOfTime):
-        points, complete = searched(dynamics, found), False
-    distinct = {tuple(f"{value:.6g}" for value in point): point for point in points}
-    ordered = sorted(distinct.values(), key=lambda point: point[dynamics.infected].sum())
-    return Census(tuple(map(dynamics.equilibrium, ordered)), complete)
+def in_floats(state: Mapping[sp.Symbol, float | None]) -> Values:
+    """An equilibrium with NaN for the counters, which have no value there."""
+    return {x: math.nan if value is None else value for x, value in state.items()}
 
 
 def _eliminated(system: System, zero: frozenset[sp.Symbol], signed: bool) -> Bindings | None:
@@ -149,7 +131,7 @@ def _eliminated(system: System, zero: frozenset[sp.Symbol], signed: bool) -> Bin
     while waiting:
         quotients = Quotients(waiting, {**dict(system.steps), **solution})
         tops = {equation: top for equation in waiting if (top := quotients(equation).top)}
-        if any(map(_one_signed, tops.values())) and all(v.is_Symbol for v in quotients.variables):
+        if any(map(one_signed, tops.values())) and all(v.is_Symbol for v in quotients.variables):
             raise Absent("The model has no equilibrium at which these states are positive.")
         pivots = list(_pivots(tops, quotients.variables, system, signed))
         if not pivots:
@@ -161,10 +143,6 @@ def _eliminated(system: System, zero: frozenset[sp.Symbol], signed: bool) -> Bin
     return solution
 
 
-def _one_signed(polynomial: PolyElement) -> bool:
-    return len({coefficient > 0 for coefficient in polynomial.values()}) == 1
-
-
 def _pivots(
     tops: dict[sp.Expr, PolyElement], variables: list[sp.Expr], system: System, signed: bool
 ) -> Iterator[tuple[tuple[int, ...], sp.Expr, int]]:
@@ -173,6 +151,6 @@ def _pivots(
     for slot, symbol in enumerate(variables):
         uses = sum(top.degree(slot) > 0 for top in tops.values())
         for equation, top in tops.items() if symbol in {*system.x, *system.p} - enclosed else ():
-            if top.degree(slot) == 1 and _one_signed(top.coeff_wrt(slot, 1)) and not _one_signed(top):
-                awkward = not _one_signed(top.coeff_wrt(slot, 0)) if signed else symbol in system.x
+            if top.degree(slot) == 1 and one_signed(top.coeff_wrt(slot, 1)) and not one_signed(top):
+                awkward = not one_signed(top.coeff_wrt(slot, 0)) if signed else symbol in system.x
                 yield (awkward, uses, len(top), slot), equation, slot

@@ -1,4 +1,4 @@
-"""Claims about numbers: R0, sensitivity indices, stated values, and what simulations show."""
+"""Claims about single numbers (for pictures see `charts`): R0, sensitivity indices, stated and simulated values."""
 
 import math
 

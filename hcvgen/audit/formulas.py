@@ -1,6 +1,5 @@
 """Test a printed formula against its derived counterpart."""
 
-import math
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
@@ -9,8 +8,9 @@ import sympy as sp
 
 from hcvgen.audit import counterparts, optimality, spectra
 from hcvgen.audit.algebra import Algebra
+from hcvgen.audit.equilibria import in_floats
 from hcvgen.audit.findings import Counterexample
-from hcvgen.audit.outcomes import Absent, Entry, Outcome, Unknown, apart, witness
+from hcvgen.audit.outcomes import Absent, Entry, Outcome, Unknown, apart, guessed, witness
 from hcvgen.audit.readings import Reading
 from hcvgen.audit.valuation import Undefined, Valuation, unbound
 from hcvgen.derive.numeric import Values
@@ -192,7 +192,7 @@ def _all_numbers(claim: Claim) -> bool:
 
 def _disease_free(reading: Reading) -> list[Values] | None:
     values = reading.reproduction.disease_free.values
-    return None if values is None else [{x: math.nan if value is None else value for x, value in values.items()}]
+    return None if values is None else [in_floats(values)]
 
 
 def _as_numbers(reading: Reading, claim: Claim) -> Outcome | None:
@@ -214,9 +214,7 @@ def _as_numbers(reading: Reading, claim: Claim) -> Outcome | None:
         example = Counterexample({}, (), f"{where} is {true:.6g}, not {float(shown):g}", float(shown), true)
         outcomes.append((len(misses), Outcome(False, "", derived, example)))
     nearest = min(outcomes, key=lambda pair: pair[0])[1]
-    system = reading.system
-    used = system.inputs(sp.Tuple(*system.rhs))
-    if assumed := [q.name for q in system.parameters if q.assumed and q.symbol in used]:
+    if assumed := guessed(reading.system, reading.system.rhs):
         text = f"{nearest.counterexample} But the paper does not give {', '.join(assumed)}."
         return Outcome(None, text, nearest.derived)
     return nearest

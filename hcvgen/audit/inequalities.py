@@ -20,7 +20,7 @@ from hcvgen.derive.wording import plain
 from hcvgen.spec.claims import Claim
 
 # States are drawn many times for the first set of parameter values, and less often for each of the others.
-PARAMETER_SETS, MOST_STATES, FEWEST_STATES = 24, 300, 30
+MOST_SETS, MOST_STATES, FEWEST_STATES = 24, 300, 30
 _PROVED = "Proved: the gap is made of squares and sums of nonnegative terms."
 _NO_PROOF = "No counterexample was found among {} points, but no proof was found either."
 
@@ -155,7 +155,7 @@ def _points(
     fixed = [relation for relation in required if unbound([relation], bindings) <= set(system.p)]
     brackets = domain.brackets_in([reading.spelled(reading.claim.printed)])
     relevant = unbound([*exprs, *required], bindings)
-    sets: Iterator[tuple[Values, list[Values]]] = ((values, [{}]) for values in domain.parameter_sets(relevant, 200))
+    sets: Iterator[tuple[Values, list[Values]]] = ((values, [{}]) for values in domain.parameter_sets(relevant))
     if not relevant.isdisjoint(reading.paper.stars):
         sets = reading.model.equilibria.examples(False)
     allowed = (
@@ -164,7 +164,7 @@ def _points(
         if domain.admits(values.__getitem__, brackets) and meets(reading.valuation(values, {}), fixed)
     )
     rng = random.Random(0)
-    for index, (values, equilibrium) in enumerate(itertools.islice(allowed, PARAMETER_SETS), 1):
+    for index, (values, equilibrium) in enumerate(itertools.islice(allowed, MOST_SETS), 1):
         for draw in range(max(MOST_STATES // index, FEWEST_STATES)):
             states = _states(reading, values, equilibrium, rng, far=draw >= FEWEST_STATES or index > 1)
             states |= {u: domain.point(draw)(u) for u in system.u if reading.controls_on}

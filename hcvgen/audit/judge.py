@@ -28,6 +28,7 @@ _STATEMENTS: dict[str, Callable[[Reading, Claim], Outcome]] = {
     "endemic_count": stability.endemic_count,
 }
 _MOST_DESCRIBED = 3
+# The first words that are surely not symbols.
 _WORDS = ("a", "it", "the", "row", "coefficient", "eigenvalue", "lower", "upper", "clipping:")
 
 
@@ -73,7 +74,7 @@ class _Trial:
         self.reading, self.claim, self.history = reading, reading.claim, history
         self.literal = _test(reading)
         self.tested = [(reading, self.literal)]
-        self.open: tuple[Reading, Outcome] | None = None
+        self.unsettled: tuple[Reading, Outcome] | None = None  # the first fair reading that may yet fit
 
     @property
     def failed(self) -> list[tuple[Reading, Outcome]]:
@@ -83,7 +84,7 @@ class _Trial:
         claim, literal = self.claim, self.literal
         if literal.holds:
             self.history.right_equations |= {claim.subject} if claim.kind == "equation" else set()
-            return self._rescued(self.reading, literal)
+            return self._upheld(self.reading, literal)
         if literal.holds is None and not claim.is_numeric:
             return self._found("undecided", literal.text)
         for reading in self._readings():
@@ -91,17 +92,16 @@ class _Trial:
             self.tested.append((reading, outcome))
             fair = all(change.fair for change in reading.changes)
             if outcome.holds and fair:
-                return self._rescued(reading, outcome)
+                return self._upheld(reading, outcome)
             if outcome.holds and literal.holds is False:
                 return self._wrong(reading)
             if outcome.holds is None and fair and (outcome.agrees or all(c.meaning for c in reading.changes)):
-                self.open = self.open or (reading, outcome)
+                self.unsettled = self.unsettled or (reading, outcome)
         if literal.holds is None:
             return self._found("undecided", literal.text)
-        if self.open:
-            other = (
-                f"With {listed(change.text for change in self.open[0].changes)} it is not settled. {self.open[1].text}"
-            )
+        if self.unsettled:
+            reading, outcome = self.unsettled
+            other = f"With {listed(change.text for change in reading.changes)} it is not settled. {outcome.text}"
             return self._found("undecided", literal.text, str(literal.counterexample or ""), other)
         return self._wrong(None)
 
@@ -125,7 +125,8 @@ class _Trial:
             text = listed(f"the undefined {name} read as {plain(meaning)}" for name, meaning in meanings.items())
             yield reading.also(Change(text, True, bindings=meanings))
 
-    def _rescued(self, reading: Reading, outcome: Outcome) -> Finding:
+    def _upheld(self, reading: Reading, outcome: Outcome) -> Finding:
+        """Correct, or conditional if the reading or the test needed an assumption."""
         assumption = listed([*(change.text for change in reading.changes), *filter(None, [outcome.assumption])])
         if not assumption:
             return self._found("correct", outcome.text)
@@ -146,7 +147,7 @@ class _Trial:
         changes = (cause or (best.reading if best else self._refuted()[0])).changes
         dropped = None if cause else next(filter(self._fits_without, absent(self.reading)), None)
         if dropped and claim.kind in ANALYSES and not self._one_slip():
-            return self._rescued(self.reading.also(Change(f"{dropped} = 0", True)), Outcome(True))
+            return self._upheld(self.reading.also(Change(f"{dropped} = 0", True)), Outcome(True))
         self._remember(None if cause else best, dropped)
 
         differences = best.differences if best else ()
@@ -195,6 +196,7 @@ class _Trial:
         return best
 
     def _fits_without(self, parameter: sp.Symbol) -> bool:
+        """Whether the claim is right for the model with this parameter at 0."""
         algebra, zero = self.literal.algebra, {parameter: sp.S.Zero}
         sides = [entry.sides for entry in self.literal.failing]
         if algebra is None or self.claim.garbled:

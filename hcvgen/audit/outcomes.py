@@ -76,6 +76,12 @@ def witness(
     return Counterexample(values, tuple(name for name in values if values[name] != stated.get(name)), outcome, *sides)
 
 
+def guessed(system: System, exprs: Iterable[sp.Basic]) -> list[str]:
+    """The parameters that these formulas depend on and that the paper does not give."""
+    used = system.inputs(sp.Tuple(*exprs))
+    return [q.name for q in system.parameters if q.assumed and q.symbol in used]
+
+
 def apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, in as many digits as show that they differ."""
     digits = next((n for n in range(4, 17) if f"{first:.{n - 1}g}" != f"{second:.{n - 1}g}"), 17)

@@ -12,7 +12,7 @@ from hcvgen.audit import totals
 from hcvgen.audit.findings import Finding, Verdict
 from hcvgen.audit.outcomes import GARBLED, Outcome, Unknown
 from hcvgen.audit.readings import Variant
-from hcvgen.derive.numeric import constants, number, with_steps
+from hcvgen.derive.numeric import number, with_definitions
 from hcvgen.derive.wording import listed
 from hcvgen.frontier import CLASSES, FRONTIER, Rank, gdp_class, preferred, rank
 from hcvgen.spec.claims import Claim, Figure, Publication, Ranking
@@ -99,7 +99,7 @@ class _Table:
             return self.printed.threshold
         if not system.economics or system.economics.threshold is None:
             raise Unknown("There is no threshold: give threshold= to the table, or to model.economics.")
-        return number(system.economics.threshold, with_steps(constants(system), system.steps))
+        return number(system.economics.threshold, with_definitions(system))
 
     def costs(self) -> Outcome:
         return totals.column(self.model, self.printed, 0)

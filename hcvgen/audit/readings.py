@@ -18,6 +18,12 @@ from hcvgen.derive.reproduction import Reproduction
 from hcvgen.spec.claims import Claim, Point, Publication
 from hcvgen.spec.system import Definition, System
 
+# The kinds of claim that are about the controlled system, whether or not they mention a control.
+CONTROLLED = (
+    *("equation", "formula", "hamiltonian", "adjoint", "transversality"),
+    *("gradient", "stationarity", "control", "convexity"),
+)
+
 
 @dataclass(frozen=True, eq=False)
 class Change:
@@ -90,10 +96,8 @@ class Variant:
         """With the definitions or sums in `held` hidden behind symbols that depend on nothing."""
         if not held:
             return self
-        system, hide = (
-            self.system,
-            {expr: symbol for symbol, expr in held.items() if symbol not in self.system.quantities},
-        )
+        system = self.system
+        hide = {expr: symbol for symbol, expr in held.items() if symbol not in system.quantities}
         return self._child(
             ("held", *held),
             definitions=tuple(
@@ -123,6 +127,7 @@ class Reading:
         return Reading(self.spec, self.paper, self.claim, (*self.changes, *changes))
 
     def taken(self, *kinds: str) -> list[Claim]:
+        """The printed claims of these kinds that this reading takes at their word."""
         return [claim for change in self.changes for claim in change.taken if claim.kind in kinds]
 
     def spelled(self, expr: sp.Basic) -> sp.Basic:
@@ -226,10 +231,3 @@ class Reading:
         known |= {star: equilibrium[x] for star, x in self.paper.stars.items() if x in equilibrium}
         known |= equilibrium if self.claim.point else {}
         return Valuation(self._bindings, self.model.domain.point(0, known), None)
-
-
-# The kinds of claim that are about the controlled system, whether or not they mention a control.
-CONTROLLED = (
-    *("equation", "formula", "hamiltonian", "adjoint", "transversality"),
-    *("gradient", "stationarity", "control", "convexity"),
-)

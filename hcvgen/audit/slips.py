@@ -24,6 +24,7 @@ from hcvgen.derive.numeric import number
 
 _OPPOSITE = {"missing term": "extra term", "missing factor": "extra factor"}
 _OPPOSITE |= {extra: missing for missing, extra in _OPPOSITE.items()}
+# The slips that are sought inside an abbreviation.
 _INSIDE = ("sign", "symbol", "missing term", "extra term")
 _SMALL = 10
 

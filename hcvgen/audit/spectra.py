@@ -19,6 +19,7 @@ from hcvgen.spec.claims import Claim
 Polynomial = list[sp.Expr]
 
 _Z = sp.Symbol("z", complex=True)
+# A printed eigenvalue at a greater `_distance` from every linear factor is taken to belong to another factor.
 _NEAR = 3
 _LARGEST_TO_FACTOR = 3
 

@@ -1,7 +1,7 @@
 """Statements about the stability and the number of equilibria: refuted by an example, or proved by a theorem."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 import sympy as sp
@@ -16,6 +16,7 @@ from hcvgen.audit.spectra import Polynomial, factors
 from hcvgen.audit.valuation import Undefined, Valuation, unbound
 from hcvgen.derive.algebra import m_matrix_conditions, matrix_blocks
 from hcvgen.derive.numeric import Values
+from hcvgen.derive.stability import hurwitz_conditions
 from hcvgen.spec.claims import Claim
 
 # How many sets of values are tried: eigenvalues are cheap, and finding every endemic equilibrium is not.
@@ -31,7 +32,7 @@ def stability(reading: Reading, claim: Claim) -> Outcome:
             return Outcome(
                 True, "It follows from Theorem 2 of van den Driessche and Watmough (2002), whose conditions hold."
             )
-        if local and claim.variety == "stable" and _hurwitz(reading, reading.algebra("dfe"), reading.system.x):
+        if claim.variety == "stable" and _hurwitz(reading, reading.algebra("dfe"), reading.system.x):
             return Outcome(True, "Proved by the Routh-Hurwitz conditions.")
     else:
         if example := _endemic_example(reading, claim):
@@ -66,7 +67,7 @@ def _values(reading: Reading, claim: Claim) -> Iterator[Values]:
     system, when, bindings = reading.system, conditions(claim), reading.algebra().bindings
     if not unbound(when, bindings) <= {*system.p, *system.u}:
         raise Unknown("Its condition depends on more than the parameters.")
-    sets = reading.model.domain.parameter_sets(system.inputs(sp.Tuple(*system.rhs)), 200)
+    sets = reading.model.domain.parameter_sets(system.inputs(sp.Tuple(*system.rhs)))
     return (values for values in sets if meets(reading.valuation(values, {}), when))
 
 
@@ -154,21 +155,16 @@ def _threshold_theorem(reading: Reading, claim: Claim) -> bool:
     return valid and (not below or _hurwitz(reading, algebra, [x for x in system.x if x not in found.infected]))
 
 
-def _hurwitz(reading: Reading, algebra: Algebra, states: list[sp.Symbol] | tuple[sp.Symbol, ...]) -> bool:
+def _hurwitz(reading: Reading, algebra: Algebra, states: Sequence[sp.Symbol]) -> bool:
     """Whether a block of the Jacobian provably has only eigenvalues with negative real parts."""
     index = [reading.system.x.index(x) for x in states]
     block = at_point(reading, reading.model.derivation.jacobian.extract(index, index))
     return attempt(lambda: all(algebra.sign(test) == 1 for factor in factors(block) for test in _tests(factor)), 2)
 
 
-def _tests(a: Polynomial) -> Iterator[sp.Expr]:
-    """The conditions of Lienard and Chipart: the coefficients, and every other Hurwitz determinant."""
-    degree = len(a) - 1
-    yield from a[1:]
-    names = sp.symbols(f"a:{degree + 1}", cls=sp.Dummy)
-    matrix = sp.Matrix(degree, degree, lambda i, j: names[2 * j - i + 1] if 0 <= 2 * j - i + 1 <= degree else 0)
-    for order in range(degree - 1, 1, -2):
-        yield matrix[:order, :order].det("berkowitz").xreplace(dict(zip(names, a, strict=True)))
+def _tests(polynomial: Polynomial) -> Iterator[sp.Expr]:
+    coefficients = {sp.Dummy(): coefficient for coefficient in polynomial[1:]}
+    return (condition.xreplace(coefficients) for condition in hurwitz_conditions(list(coefficients)))
 
 
 def _counted(reading: Reading, claim: Claim, count: int) -> bool:

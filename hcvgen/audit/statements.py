@@ -2,6 +2,7 @@
 
 import sympy as sp
 
+from hcvgen.audit.counterparts import printed_matrix
 from hcvgen.derive.wording import listed, plain
 from hcvgen.spec.claims import Claim
 from hcvgen.spec.system import System
@@ -51,7 +52,7 @@ def statement(claim: Claim, system: System) -> sp.Basic | str:
     if claim.figure:
         return f"{claim.figure.value:f}" if abs(claim.figure.value.adjusted()) < 9 else str(claim.figure.value)
     if claim.columns:
-        return sp.ImmutableMatrix(len(claim.subject), len(claim.columns), list(claim.printed))
+        return printed_matrix(claim)
     if claim.kind == "characteristic":
         return sp.Tuple(*(value for value in claim.printed[1:] if value is not sp.nan))
     if claim.kind == "convexity":

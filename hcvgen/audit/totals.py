@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 import sympy as sp
 
 from hcvgen.audit.figures import SOLVER_ERROR
-from hcvgen.audit.outcomes import Outcome, Unknown
+from hcvgen.audit.outcomes import Outcome, Unknown, guessed
 from hcvgen.audit.readings import Variant
-from hcvgen.derive.numeric import constants, number, with_steps
+from hcvgen.derive.numeric import number, with_definitions
 from hcvgen.derive.population import Population, populations
 from hcvgen.derive.wording import listed
 from hcvgen.spec.claims import Figure, Ranking, Scenario
@@ -24,7 +24,7 @@ def column(model: Variant, printed: Ranking, index: int) -> Outcome:
         return impossible
 
     runs = {name: pair[index] for name, pair in simulated(model, list(system.strategies)).items()}
-    derived, guessed = ", ".join(f"{name} {runs[name]:.5g}" for name in figures), listed(assumed(system), most=7)
+    derived, unknown = ", ".join(f"{name} {runs[name]:.5g}" for name in figures), listed(assumed(system), most=7)
 
     def missed(zero: float) -> list[str]:
         return [n for n, f in figures.items() if not (f.rounds(runs[n] - zero) or f.truncates(runs[n] - zero))]
@@ -33,12 +33,12 @@ def column(model: Variant, printed: Ranking, index: int) -> Outcome:
         if not missed(zero):
             needs = (
                 base and f"the figures counted from those of {base}",
-                guessed and f"the assumed values of {guessed}",
+                unknown and f"the assumed values of {unknown}",
             )
             return Outcome(True, "The spec's runs give them.", derived, assumption=listed(filter(None, needs)) or None)
     differ = f"The spec's runs give other figures for {listed(missed(0))}"
-    if guessed:
-        return Outcome(None, f"{differ}, but rest on values which the paper does not give: {guessed}.", derived)
+    if unknown:
+        return Outcome(None, f"{differ}, but rest on values which the paper does not give: {unknown}.", derived)
     if all(math.isclose(runs[name], figures[name].value, rel_tol=SOLVER_ERROR) for name in missed(0)):
         return Outcome(None, f"{differ}; the paper's own solver may account for the difference.", derived)
     return Outcome(False, f"{differ}.", derived)
@@ -70,7 +70,7 @@ def assumed(system: System) -> list[str]:
     parts = [*system.rhs, *(q.initial for q in system.states), system.horizon]
     if economics := system.economics:
         parts += [economics.cost, economics.effect, economics.discount]
-    return _guessed(system, [part for part in parts if part is not None])
+    return guessed(system, [part for part in parts if part is not None])
 
 
 def ceiling(system: System) -> float:
@@ -79,7 +79,7 @@ def ceiling(system: System) -> float:
     With an effect of at most `weight*N` and `dN/dt <= gain - loss*N`, that is the total for a population which grows
     as fast as this allows. Where the horizon is itself assumed, the total is over all time.
     """
-    economics, values = system.economics, with_steps(constants(system), system.steps)
+    economics, values = system.economics, with_definitions(system)
     if economics is None or system.events:
         return math.inf
     effect = system.open(economics.effect, system.x)
@@ -87,7 +87,7 @@ def ceiling(system: System) -> float:
     rest = effect.xreplace(dict.fromkeys(system.x, sp.S.Zero))
     if not all(system.inputs(part) <= set(system.p) for part in (rest, *weights.values())):
         return math.inf
-    if _guessed(system, [effect, economics.discount]):
+    if guessed(system, [effect, economics.discount]):
         return math.inf
     rate = number(economics.discount, values)
     horizon = math.inf if _open_ended(system) else number(system.horizon, values)
@@ -102,12 +102,12 @@ def ceiling(system: System) -> float:
 
 def _most_years(system: System, group: Population, rate: float, horizon: float, alone: bool) -> float:
     start = sp.Add(*(q.initial for q in system.states if q.symbol in group.states))
-    if group.ceiling is None or _guessed(system, [start, group.ceiling.xreplace({group.symbol: sp.Dummy()})]):
+    if group.ceiling is None or guessed(system, [start, group.ceiling.xreplace({group.symbol: sp.Dummy()})]):
         return math.inf
     outside = system.inputs(group.rate) & set(system.x) - set(group.states)
     if outside and not alone:  # the ceiling then takes another population at its bound, which that may start above
         return math.inf
-    values, size = with_steps(constants(system), system.steps), sp.Dummy()
+    values, size = with_definitions(system), sp.Dummy()
     growth = group.ceiling.xreplace({group.symbol: size})  # it is concave, so its tangent at 0 lies above it
     gain, slope = (number(part, {**values, size: 0.0}) for part in (growth, growth.diff(size)))
     years = _area(rate - slope, horizon)
@@ -126,9 +126,4 @@ def _area(rate: float, horizon: float) -> float:
 
 
 def _open_ended(system: System) -> bool:
-    return system.horizon is None or bool(_guessed(system, [system.horizon]))
-
-
-def _guessed(system: System, exprs: Sequence[sp.Basic]) -> list[str]:
-    used = system.inputs(sp.Tuple(*exprs))
-    return [q.name for q in system.parameters if q.assumed and q.symbol in used]
+    return system.horizon is None or bool(guessed(system, [system.horizon]))

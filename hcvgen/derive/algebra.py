@@ -72,6 +72,7 @@ def terms(
 
 
 def total(parts: Terms) -> sp.Expr:
+    """The sum that `terms` took apart."""
     return sp.Add(*(coefficient * product for product, coefficient in parts.items()))
 
 
@@ -103,6 +104,7 @@ def _units(term: sp.Expr) -> Counter[sp.Expr]:
 
 
 def _nested(parts: list[tuple[sp.Number, Counter[sp.Expr]]], rank: Mapping[sp.Expr, int]) -> sp.Expr:
+    """The sum of some terms, with the commonest factor taken out first. `rank` breaks ties."""
     groups = []
     while counts := Counter(unit for _, units in parts for unit in units):
         common = min(counts, key=lambda unit: (-counts[unit], rank[unit]))
@@ -155,6 +157,7 @@ def _leaning(bracket: sp.Add) -> float:
 
 
 def is_mixed(bracket: sp.Expr) -> bool:
+    """Whether it has terms of both signs."""
     return len({bool(term.as_coeff_Mul()[0] < 0) for term in sp.Add.make_args(bracket)}) == 2
 
 
@@ -174,13 +177,13 @@ def unmasked(expr: sp.Expr, hidden: Mapping[sp.Expr, sp.Symbol]) -> sp.Expr:
     return expr.xreplace({symbol: node for node, symbol in hidden.items()})
 
 
-def _spread(expr: sp.Expr) -> tuple[int, int]:
+def _term_counts(expr: sp.Expr) -> tuple[int, int]:
     """At most how many terms the numerator and the denominator have when multiplied out."""
     if expr.is_Pow and expr.exp.is_Integer:
-        top, bottom = (count ** min(abs(int(expr.exp)), 20) for count in _spread(expr.base))
+        top, bottom = (count ** min(abs(int(expr.exp)), 20) for count in _term_counts(expr.base))
         return (top, bottom) if expr.exp > 0 else (bottom, top)
     top, bottom = int(not expr.is_Add), 1
-    for above, below in map(_spread, expr.args if expr.is_Add or expr.is_Mul else ()):
+    for above, below in map(_term_counts, expr.args if expr.is_Add or expr.is_Mul else ()):
         top, bottom = (top * below + above * bottom if expr.is_Add else top * above), bottom * below
     return top, bottom
 
@@ -191,11 +194,11 @@ def factored(expr: sp.Expr) -> sp.Expr:
     coefficient, powers = sp.S.One, Counter[sp.Expr]()
     for part in sp.Mul.make_args(expr.xreplace(hidden)):
         base, exponent = part.as_base_exp()
-        if base.is_Add and max(_spread(base)) > MOST_TERMS and size(base) < MOST_TERMS:  # its terms may cancel
+        if base.is_Add and max(_term_counts(base)) > MOST_TERMS and size(base) < MOST_TERMS:  # its terms may cancel
             base = sp.Add(*map(factored, base.args))
         if base.is_Number:
             coefficient *= base**exponent
-        elif not base.is_Add or max(_spread(base)) > MOST_TERMS:
+        elif not base.is_Add or max(_term_counts(base)) > MOST_TERMS:
             powers[base] += exponent
         else:
             for side, direction in zip(base.as_numer_denom(), (exponent, -exponent), strict=True):

@@ -21,13 +21,16 @@ from hcvgen.derive.reproduction import Reproduction
 MOST_STATES = 16
 _DIGITS = 80
 
+# Each is an unknown, and its coefficients from the highest power down.
+Polynomials = tuple[tuple[sp.Symbol, tuple[float, ...]], ...]
+
 
 class Solutions(NamedTuple):
     """The isolated solutions, whether there are others too, and the polynomials in one unknown that they solve."""
 
     points: list[dict[sp.Symbol, float]]
     continuum: bool
-    polynomials: tuple[tuple[sp.Symbol, tuple[float, ...]], ...]
+    polynomials: Polynomials
 
 
 class Balances:
@@ -134,7 +137,7 @@ class Balances:
         chains, polynomials = self.chains(exactly)
         found, continuum = [], False
         with mpmath.workdps(_DIGITS):
-            for chain in chains:
+            for chain in chains:  # an unknown that a chain leaves free is tried at one arbitrary value
                 free = set(range(len(self.unknowns))) - {index for index, _ in chain}
                 for point in _roots(chain, dict.fromkeys(free, mpmath.mpf(1) / 977), signed=bool(free)):
                     values = {self.unknowns[index]: float(value) for index, value in point.items()}
@@ -145,8 +148,8 @@ class Balances:
             chain[-1] for chain in chains if len(chain) == len(self.unknowns) and len(chain[-1][1]) > 1
         )
         roots_of = [(self.unknowns[i], [p.coeff_wrt(i, n).LC for n in range(p.degree(i), -1, -1)]) for i, p in ends]
-        monic = tuple((x, tuple(map(float, ks))) for x, ks in roots_of if x in self.forces or x in self.infected)
-        return Solutions(found, continuum, monic)
+        shown = tuple((x, tuple(map(float, ks))) for x, ks in roots_of if x in self.forces or x in self.infected)
+        return Solutions(found, continuum, shown)
 
 
 def _sum(polynomial: PolyElement, point: Mapping[int, mpmath.mpf]) -> mpmath.mpf:
@@ -159,6 +162,7 @@ def _sum(polynomial: PolyElement, point: Mapping[int, mpmath.mpf]) -> mpmath.mpf
 
 
 def _roots(chain: Chain, point: dict[int, mpmath.mpf], signed: bool) -> Iterator[dict[int, mpmath.mpf]]:
+    """Each way to extend `point` by real roots of the chain; by negative ones too if `signed`."""
     if not chain:
         yield point
         return

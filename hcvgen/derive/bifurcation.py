@@ -16,9 +16,10 @@ from hcvgen.derive.linearisation import Field, barely_infected
 from hcvgen.derive.numeric import array, constants, jet, number, with_steps
 from hcvgen.derive.reproduction import Reproduction
 from hcvgen.derive.sensitivity import perron
-from hcvgen.derive.stability import at_rest
+from hcvgen.derive.stability import why_not_linearisable
 from hcvgen.runtime.steady import Array, spectral_radius
 
+# Only so many parameters have their effect on R0 measured; those called beta... come first.
 _RANKED = 30
 
 
@@ -41,7 +42,7 @@ class Bifurcation:
 
 
 def bifurcation(dynamics: Dynamics, found: Reproduction, states: Callable[[], Endemic]) -> Bifurcation:
-    if reason := at_rest(dynamics, found) or ("" if found.value else "there is no positive R0"):
+    if reason := why_not_linearisable(dynamics, found) or ("" if found.value else "there is no positive R0"):
         return Bifurcation(None, {}, reason=reason)
     system, scaled = dynamics.system, _Scaling(dynamics, found)
     if scaled.threshold is None:
@@ -83,7 +84,10 @@ def bifurcation(dynamics: Dynamics, found: Reproduction, states: Callable[[], En
 
 
 class _Scaling:
-    """Transmission parameters, which move neither V nor the disease-free state, multiplied by one factor."""
+    """Transmission parameters, which move neither V nor the disease-free state, multiplied by one factor.
+
+    `threshold` is the factor at which R0 = 1, or None if no choice of `parameters` has one.
+    """
 
     def __init__(self, dynamics: Dynamics, found: Reproduction) -> None:
         system, self.found = dynamics.system, found
@@ -122,6 +126,7 @@ class _Scaling:
         return spectral_radius(np.linalg.solve(self.V, F)) if np.isfinite(F).all() else math.nan
 
     def fold(self, states: Endemic) -> float | None:
+        """The least R0 at which the endemic polynomial still has a positive root."""
         if len(states.branches) != 1 or self.threshold is None:
             return None
 

@@ -13,7 +13,7 @@ from hcvgen.derive.calculus import Steps, needed, varying, written_out
 from hcvgen.derive.flows import counters, fixed, origins, susceptible_of
 from hcvgen.derive.limits import OutOfTime, within
 from hcvgen.derive.names import DISEASE_FREE, INITIAL
-from hcvgen.derive.numeric import Values, constants, function, holds, number, with_steps
+from hcvgen.derive.numeric import Values, constants, function, holds, imbalance, number, with_steps
 from hcvgen.derive.polynomials import TooLarge
 from hcvgen.derive.resting import Rates, Rest, is_linear, rest
 from hcvgen.derive.wording import listed, plain
@@ -279,5 +279,4 @@ def _close(first: float, second: float) -> bool:
 
 def _balanced(rate: sp.Expr, values: Values) -> bool:
     """Whether the gains and losses of a rate cancel, to rounding."""
-    parts = [number(term, values) for term in sp.Add.make_args(sp.expand_mul(rate))]
-    return abs(sum(parts)) <= 1e-8 * sum(map(abs, parts))
+    return imbalance(rate, values) <= 1e-8

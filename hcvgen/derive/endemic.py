@@ -1,14 +1,14 @@
 """The endemic equilibria: always as numbers, and as formulas or a polynomial where the algebra stays small."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import sympy as sp
 
 from hcvgen.derive.algebra import factored, size
-from hcvgen.derive.balances import Balances
+from hcvgen.derive.balances import Balances, Polynomials
 from hcvgen.derive.calculus import Steps
 from hcvgen.derive.dynamics import Dynamics, Equilibrium, searched
 from hcvgen.derive.limits import OutOfTime, within
@@ -55,54 +55,76 @@ class Endemic:
     names: Mapping[sp.Symbol, sp.Symbol]
     forces: Mapping[sp.Symbol, sp.Expr]
     r0: sp.Symbol
-    polynomials: tuple[tuple[sp.Symbol, tuple[float, ...]], ...] = ()
+    polynomials: Polynomials = ()
     reason: str = ""
     notes: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Census:
+    """The numbers of `Endemic`: from the `balances`, or from a search if a `limit` stopped their exact solution."""
+
+    equilibria: tuple[Equilibrium, ...]
+    complete: bool
+    balances: Balances | None = None
+    polynomials: Polynomials = ()
+    limit: Exception | None = None
+
+
+def census(dynamics: Dynamics, found: Reproduction, seconds: float) -> Census:
+    """For equations that do not depend on time."""
+    try:
+        balances = within(seconds, lambda: Balances(dynamics, found))
+        solutions, continuum, polynomials = within(seconds, balances.solutions)
+    except (TooLarge, OutOfTime) as limit:
+        return Census(_distinct(dynamics, searched(dynamics, found)), False, limit=limit)
+    return Census(_distinct(dynamics, map(dynamics.vector, solutions)), not continuum, balances, polynomials)
 
 
 def endemic(dynamics: Dynamics, found: Reproduction) -> Endemic:
     system, r0 = dynamics.system, R0(dynamics.system)
     if t in system.inputs(sp.Tuple(*dynamics.rates)):
         return Endemic(None, False, (), {}, {}, r0, reason="the equations depend on time")
-    notes, points, complete = [], [], False
-    branches: tuple[Branch, ...] = ()
-    names: dict[sp.Symbol, sp.Symbol] = {}
-    forces: Mapping[sp.Symbol, sp.Expr] = {}
-    polynomials: tuple[tuple[sp.Symbol, tuple[float, ...]], ...] = ()
-    try:
-        balances = within(SECONDS, lambda: Balances(dynamics, found))
-        solutions, continuum, polynomials = within(SECONDS, balances.solutions)
-        points, complete = [dynamics.vector(solution) for solution in solutions], not continuum
-        if continuum:
+    numbers = census(dynamics, found, SECONDS)
+    result = Endemic(numbers.equilibria, numbers.complete, (), {}, {}, r0, numbers.polynomials)
+    if (balances := numbers.balances) is None:
+        notes = [
+            _no_formula(numbers.limit),
+            "The numbers come from a search, which cannot prove that it missed nothing.",
+        ]
+    else:
+        notes = []
+        if not numbers.complete:
             notes.append("At these values the equations also have a continuum of solutions, which is not listed.")
-        forces = balances.forces
         names = dict(zip(balances.unknowns, ENDEMIC.several(system, [[x] for x in balances.unknowns]), strict=True))
-        branches = _Formulas(balances, found, names, r0).branches()
-        if branches and not all(law.general for law in dynamics.laws):
+        result = replace(result, names=names, forces=balances.forces)
+        try:
+            result = replace(result, branches=_Formulas(balances, found, names, r0).branches())
+        except (TooLarge, OutOfTime) as limit:
+            notes.append(_no_formula(limit))
+        if result.branches and not all(law.general for law in dynamics.laws):
             notes.append("The formulas hold only for parameters that conserve the same sums as these do.")
-        if branches and balances.idle:
+        if result.branches and balances.idle:
             notes.append(f"The formulas are for {' = '.join(map(str, balances.idle))} = 0.")
-    except (TooLarge, OutOfTime) as limit:
-        why = f"stopped after {SECONDS} s" if isinstance(limit, OutOfTime) else "too large, or not polynomial"
-        notes.append(f"No formula is given: the algebra was {why}.")
-        if not names:
-            points = searched(dynamics, found)
-            notes.append("The numbers come from a search, which cannot prove that it missed nothing.")
-    if dynamics.laws and points:
+    if result.equilibria and dynamics.laws:
         notes.append("Each conserved sum keeps its initial value.")
-    equilibria = tuple(map(dynamics.equilibrium, _distinct(dynamics, points)))
-    if equilibria and (counting := [x for x in system.x if x not in dynamics.states]):
+    if result.equilibria and (counting := [x for x in system.x if x not in dynamics.states]):
         notes.append(f"Counters have no equilibrium value: {listed(counting)}.")
-    return Endemic(equilibria, complete, branches, names, forces, r0, polynomials, notes=tuple(notes))
+    return replace(result, notes=tuple(notes))
 
 
-def _distinct(dynamics: Dynamics, points: list[Array]) -> list[Array]:
+def _no_formula(limit: Exception | None) -> str:
+    why = f"stopped after {SECONDS} s" if isinstance(limit, OutOfTime) else "too large, or not polynomial"
+    return f"No formula is given: the algebra was {why}."
+
+
+def _distinct(dynamics: Dynamics, points: Iterable[Array]) -> tuple[Equilibrium, ...]:
     kept: list[Array] = []
     for point in sorted(points, key=lambda point: point[dynamics.infected].sum()):
         defined = np.isfinite(dynamics.field.rate(point)).all()
         if defined and not any(np.allclose(point, other, rtol=1e-7, atol=1e-13 * point.max()) for other in kept):
             kept.append(point)
-    return kept
+    return tuple(map(dynamics.equilibrium, kept))
 
 
 class _Formulas:

@@ -8,7 +8,7 @@ import sympy as sp
 
 from hcvgen.derive.algebra import blocks, gathered, substituted, terms
 from hcvgen.derive.calculus import varying
-from hcvgen.derive.numeric import constants, number, with_steps
+from hcvgen.derive.numeric import number, with_definitions
 from hcvgen.spec.system import System
 
 # In a larger model, long sums such as a force of infection are matched by their names.
@@ -44,6 +44,7 @@ def counters(system: System) -> tuple[sp.Symbol, ...]:
 
 
 def openable(system: System) -> dict[sp.Symbol, sp.Expr]:
+    """The definitions that are written out when terms are matched."""
     small = len(system.x) <= SMALL_MODEL
     return {symbol: expr for symbol, expr in system.steps if small or len(expr.free_symbols) <= _LONG_SUM}
 
@@ -61,7 +62,7 @@ def origins(system: System) -> dict[sp.Symbol, list[sp.Symbol]]:
     Shedding and the production of virus take nobody from their source, so they are not moves.
     """
     definitions, moving = openable(system), varying(system.steps, system.x)
-    values = with_steps(constants(system), system.steps)
+    values = with_definitions(system)
     gains: dict[sp.Expr, list[tuple[sp.Symbol, sp.Expr, sp.Rational]]] = defaultdict(list)
     losses: dict[sp.Expr, list[tuple[sp.Symbol, sp.Expr, sp.Rational]]] = defaultdict(list)
     for x, rhs in zip(system.x, system.rhs, strict=True):
@@ -105,7 +106,7 @@ def inferred_infections(system: System, infected: Collection[sp.Symbol]) -> dict
     infected state has a loss of the same form. Progression, shedding and the production of virus are not new.
     """
     definitions, moving = openable(system), varying(system.steps, system.x)
-    values = with_steps(constants(system), system.steps)
+    values = with_definitions(system)
 
     def whole(bracket: sp.Add) -> bool:  # a rate, or what stands for the susceptible: N - I - R
         return moving.isdisjoint(bracket.free_symbols) or any(

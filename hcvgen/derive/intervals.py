@@ -6,7 +6,7 @@ from functools import reduce
 
 import sympy as sp
 
-from hcvgen.derive.numeric import constants, number, with_steps
+from hcvgen.derive.numeric import number, with_definitions
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
 
@@ -19,7 +19,7 @@ _RISING = (sp.exp, sp.log, sp.atan, sp.erf, sp.sinh, sp.tanh, sp.asinh, sp.sign,
 
 def admissible(system: System, most: Mapping[sp.Symbol, float] | None = None) -> dict[sp.Symbol, Interval]:
     """No negative time, states from 0 to `most`, controls within their bounds and parameters at their values."""
-    values = with_steps(constants(system), system.steps)
+    values = with_definitions(system)
     box = {p: (values[p], values[p]) for p in system.p} | dict.fromkeys((t, *system.x), (0.0, math.inf))
     box |= {x: (0.0, limit) for x, limit in (most or {}).items()}
     for u in system.controls:

@@ -13,7 +13,7 @@ from hcvgen.derive.algebra import substituted, terms, total
 from hcvgen.derive.calculus import needed, written_out
 from hcvgen.derive.flows import openable
 from hcvgen.derive.intervals import Box, admissible, interval
-from hcvgen.derive.numeric import constants, function, number, with_steps
+from hcvgen.derive.numeric import constants, function, number, with_definitions, with_steps
 from hcvgen.derive.population import populations
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import System
@@ -53,7 +53,7 @@ class Positivity:
 def conservation_laws(system: System, states: Sequence[sp.Symbol]) -> tuple[Law, ...]:
     """A basis of the linear conservation laws among some of the states."""
     rates = [system.rhs[system.x.index(x)] for x in states]
-    values = with_steps(constants(system), system.steps)
+    values = with_definitions(system)
     rate = function(rates, system.steps, (t, *system.x), values)
     points = np.random.default_rng(0).lognormal(0, 2, (len(states) + 10, len(system.x) + 1))
     samples = np.array([rate(point) for point in points])
@@ -99,7 +99,7 @@ def positivity(system: System) -> tuple[Positivity, ...]:
     if all(sign.holds for sign in signs):
         return tuple(signs)
     # A state that could turn negative only in a population larger than the model allows is safe.
-    values = with_steps(constants(system), system.steps)
+    values = with_definitions(system)
     start = {q.symbol: number(q.initial, values) for q in system.states}
     limits = {
         group.states: max(group.value, sum(start[x] for x in group.states))

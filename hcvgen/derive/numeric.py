@@ -43,6 +43,12 @@ def number(expr: sp.Expr, values: Values) -> float:
         return math.nan
 
 
+def imbalance(expr: sp.Expr, values: Values) -> float:
+    """A sum's value as a share of the sizes of its terms: near 0 where they cancel to rounding."""
+    parts = [number(term, values) for term in sp.Add.make_args(sp.expand_mul(expr))]
+    return abs(sum(parts)) / (sum(map(abs, parts)) or 1)
+
+
 def holds(condition: sp.Basic, values: Values) -> bool:
     """Whether a condition is true. A comparison with NaN is not."""
     if isinstance(condition, sp.Rel):
@@ -84,6 +90,11 @@ def with_steps(values: Values, steps: Steps) -> dict[sp.Symbol, float]:
     for symbol, expr in steps:
         known[symbol] = number(expr, known)
     return known
+
+
+def with_definitions(system: System) -> dict[sp.Symbol, float]:
+    """The `constants`, and the model's definitions at them. Those that depend on a state are NaN."""
+    return with_steps(constants(system), system.steps)
 
 
 def array(matrix: sp.MatrixBase, values: Values) -> Array:

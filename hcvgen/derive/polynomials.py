@@ -77,7 +77,8 @@ def _substituted(polynomial: PolyElement, index: int, top: PolyElement, bottom: 
     return result
 
 
-def _one_sign(polynomial: PolyElement) -> bool:
+def one_signed(polynomial: PolyElement) -> bool:
+    """Whether its coefficients all have one sign, so that it has no root with every symbol positive."""
     return len({k > 0 for k in polynomial.values()}) == 1
 
 
@@ -109,7 +110,7 @@ class Elimination:
         equations = {key: found[0] if len(found) == 1 else equations[key] for key, found in options.items()}
         spare = max([len(self.rank), *equations]) + 1
         for key, found in options.items():
-            if len(found) == 1 and len(found[0]) > 1 and _one_sign(found[0]):  # then each of its terms is 0
+            if len(found) == 1 and len(found[0]) > 1 and one_signed(found[0]):  # then each of its terms is 0
                 parts = {spare + i: found[0].ring({powers: 1}) for i, powers in enumerate(found[0])}
                 yield from self.chains({**equations, key: found[0].ring.zero, **parts}, nonzero, chain)
                 return
@@ -129,7 +130,7 @@ class Elimination:
         if factor in nonzero or not self._unknowns(factor):
             return False
         unsure = [index for index in self._unknowns(factor) if factor.ring.gens[index] not in nonzero]
-        return not _one_sign(factor) or all(any(powers[index] for index in unsure) for powers in factor)
+        return not one_signed(factor) or all(any(powers[index] for index in unsure) for powers in factor)
 
     def _pivot(
         self, equations: dict[int, PolyElement], nonzero: frozenset[PolyElement], chain: Chain, spare: int
@@ -140,7 +141,7 @@ class Elimination:
             lead = equation.coeff_wrt(index, equation.degree(index))
             users = sum(other.degree(index) > 0 for other in equations.values())
             rank = -1 if len(equation) == 1 else self.rank[index]
-            return equation.degree(index), rank, key != index, not _one_sign(lead), len(equation) * users
+            return equation.degree(index), rank, key != index, not one_signed(lead), len(equation) * users
 
         key, index = min(((key, i) for key, equation in equations.items() for i in self._unknowns(equation)), key=cost)
         equation = equations.pop(key)

@@ -12,7 +12,7 @@ from hcvgen.derive.calculus import varying
 from hcvgen.derive.flows import counters, openable, origins, rate_and_states
 from hcvgen.derive.intervals import Box, admissible, interval
 from hcvgen.derive.names import TOTAL
-from hcvgen.derive.numeric import constants, number, with_steps
+from hcvgen.derive.numeric import number, with_definitions
 from hcvgen.derive.resting import polynomial_roots
 from hcvgen.derive.wording import plain
 from hcvgen.spec.symbols import t
@@ -93,7 +93,7 @@ def _groups(system: System) -> list[tuple[sp.Symbol, ...]]:
 def _population(
     system: System, N: sp.Symbol, group: tuple[sp.Symbol, ...], box: Box, bounds: Mapping[sp.Symbol, sp.Expr]
 ) -> Population:
-    values = with_steps(constants(system), system.steps)
+    values = with_definitions(system)
     parts = _rate(system, group)
     if not parts:
         start = sp.Add(*(q.initial for q in system.states if q.symbol in group))

@@ -21,7 +21,7 @@ from hcvgen.derive.algebra import (
     written_size,
 )
 from hcvgen.derive.calculus import derivative, partials
-from hcvgen.derive.numeric import Values, number
+from hcvgen.derive.numeric import Values, imbalance, number
 from hcvgen.derive.polynomials import TooLarge
 
 LARGEST_BLOCK = 5
@@ -169,13 +169,9 @@ def polynomial_roots(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
 
 
 def _vanishing_factor(equation: sp.Expr, unknowns: Sequence[sp.Symbol], reached: Values) -> sp.Expr:
-    def residual(factor: sp.Expr) -> float:
-        parts = [number(term, reached) for term in sp.Add.make_args(sp.expand_mul(factor))]
-        return abs(sum(parts)) / (sum(map(abs, parts)) or 1)
-
     top = factored(equation).as_numer_denom()[0]
     bases = [factor.as_base_exp()[0] if factor.is_Pow else factor for factor in sp.Mul.make_args(top)]
-    vanishing = [base for base in bases if base.has(*unknowns) and residual(base) < 1e-7]
+    vanishing = [base for base in bases if base.has(*unknowns) and imbalance(base, reached) < 1e-7]
     if not vanishing:
         raise TooLarge
     return vanishing[0]

@@ -9,6 +9,7 @@ import sympy as sp
 
 from hcvgen.derive.algebra import (
     characteristic,
+    determinant,
     factored,
     masks,
     matrix_blocks,
@@ -69,14 +70,14 @@ class Stability:
     def polynomial(self) -> sp.Expr | None:
         if not self.factors or any(factor.coefficients is None for factor in self.factors):
             return None
-        return sp.Mul(*(monic(self.variable, factor.coefficients or ()) for factor in self.factors))
+        return sp.Mul(*(_monic(self.variable, factor.coefficients or ()) for factor in self.factors))
 
 
-def monic(z: sp.Symbol, coefficients: Sequence[sp.Expr]) -> sp.Expr:
+def _monic(z: sp.Symbol, coefficients: Sequence[sp.Expr]) -> sp.Expr:
     return sp.Add(*(k * z**power for power, k in enumerate(reversed((1, *coefficients)))))
 
 
-def at_rest(dynamics: Dynamics, found: Reproduction) -> str:
+def why_not_linearisable(dynamics: Dynamics, found: Reproduction) -> str:
     """Why the disease-free state is not an equilibrium that can be linearised, or nothing."""
     free = found.disease_free
     if free.values is None:
@@ -94,7 +95,7 @@ def at_rest(dynamics: Dynamics, found: Reproduction) -> str:
 
 def stability(dynamics: Dynamics, found: Reproduction) -> Stability:
     system, free = dynamics.system, found.disease_free
-    z, r0, reason = EIGENVALUE(system), R0(system), at_rest(dynamics, found)
+    z, r0, reason = EIGENVALUE(system), R0(system), why_not_linearisable(dynamics, found)
     equilibrium = None
     if not reason:
         equilibrium = dynamics.equilibrium(np.array([number(free.point[x], free.known) for x in dynamics.states]))
@@ -156,7 +157,7 @@ def _factors(block: sp.MatrixBase, z: sp.Symbol, found: Reproduction, r0: sp.Sym
             *(sp.Mul(*(hidden.get(f, f) for f in sp.Mul.make_args(a))) for a in sp.Add.make_args(entry))
         )
     )
-    polynomial = monic(z, characteristic(plain)[1:])
+    polynomial = _monic(z, characteristic(plain)[1:])
     for factor in sp.Mul.make_args(factored(polynomial) if block.rows <= 3 else polynomial):
         base, count = factor.as_base_exp()
         if base.has(z):
@@ -166,10 +167,17 @@ def _factors(block: sp.MatrixBase, z: sp.Symbol, found: Reproduction, r0: sp.Sym
             yield from [(*shown[:-1], min(last, shown[-1], key=lambda form: (not form.has(r0), size(form))))] * count
 
 
-def _hurwitz(symbols: Sequence[sp.Symbol], values: Sequence[float]) -> tuple[tuple[sp.Expr, float], ...]:
-    """The conditions in Lienard and Chipart's form: positive coefficients, and every other Hurwitz determinant."""
+def hurwitz_conditions(symbols: Sequence[sp.Symbol]) -> Iterator[sp.Expr]:
+    """What is positive just when a monic polynomial with these other coefficients is stable.
+
+    This is Lienard and Chipart's form: the coefficients, and every other Hurwitz determinant.
+    """
+    yield from symbols
     n, a = len(symbols), (sp.S.One, *symbols)
     H = sp.Matrix(n, n, lambda i, j: a[2 * j - i + 1] if 0 <= 2 * j - i + 1 <= n else 0)
-    minors = [characteristic(-H[:order, :order])[-1] for order in range(n - 1, 1, -2)]
+    yield from (determinant(H[:order, :order]) for order in reversed(range(n - 1, 1, -2)))
+
+
+def _hurwitz(symbols: Sequence[sp.Symbol], values: Sequence[float]) -> tuple[tuple[sp.Expr, float], ...]:
     exact = {symbol: sp.Rational(value) for symbol, value in zip(symbols, values, strict=True)}
-    return tuple((expr, float(expr.xreplace(exact))) for expr in (*symbols, *reversed(minors)))
+    return tuple((expr, float(expr.xreplace(exact))) for expr in hurwitz_conditions(symbols))

@@ -26,9 +26,9 @@ def time_regime(system: System) -> list[sp.Expr]:
     for expr in running_expressions(system):
         if t in system.inputs(expr):
             for node in sp.preorder_traversal(expr):
-                for whole, argument in _arguments(node):
+                for kind, argument in _arguments(node):
                     if t in (inputs := system.inputs(argument)) and inputs <= clock:
-                        levels.update(dict.fromkeys(_levels(system.open(argument, [t]), whole)))
+                        levels.update(dict.fromkeys(_levels(system.open(argument, [t]), kind)))
     return list(levels)
 
 
@@ -50,9 +50,9 @@ def _arguments(node: sp.Basic) -> Iterator[tuple[str, sp.Expr]]:
         yield "turn", node.base
 
 
-def _levels(argument: sp.Expr, whole: str) -> Iterator[sp.Expr]:
-    if whole != "turn":
-        yield (sp.floor if whole == "floor" else sp.sign)(argument, evaluate=False)
+def _levels(argument: sp.Expr, kind: str) -> Iterator[sp.Expr]:
+    if kind != "turn":
+        yield (sp.floor if kind == "floor" else sp.sign)(argument, evaluate=False)
     # Between two turning points an argument crosses a level at most once, so no short pulse hides between samples.
     if (slope := derivative(argument, t)).has(t):
         yield sp.sign(slope, evaluate=False)
