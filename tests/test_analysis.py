@@ -191,6 +191,15 @@ def test_regions_and_laws_read_as_papers_print_them():
     assert [sign.confined for sign in derived("vertical").positivity] == [True, False, False]
 
 
+@pytest.mark.parametrize(("birth", "death"), [("b", "d"), ("r", "m")])
+def test_logistic_growth_with_immigration_is_bounded_by_the_larger_root(birth, death):
+    m = Model("logistic")
+    N = m.state("N", 1)
+    b, d, K, arrivals = m.parameters(**{birth: 0.5, death: 0.1}, K=100, arrivals=2)
+    m.equations(sp.Eq(N.diff(t), arrivals + (b - d) * N * (1 - N / K)))
+    assert Derivation(m).populations[0].value == approx(50 + np.sqrt(3000))
+
+
 @pytest.mark.parametrize(("upper", "slip"), [(1, False), (2, False), (1, True)])
 def test_a_state_that_can_turn_negative_comes_with_a_counterexample(upper, slip):
     m = Model("slip")

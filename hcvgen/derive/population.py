@@ -123,7 +123,8 @@ def _population(
     loss = _least([-by_states[x] for x in group], box)
     ceiling = gain - loss * N + crowded * N**2
     if number(crowded, values) < 0:
-        bound = polynomial_roots([-crowded, loss, -gain])[0] if gain != 0 else neat(loss / crowded)
+        roots = polynomial_roots([-crowded, loss, -gain]) if gain != 0 else [neat(loss / crowded)]
+        bound = max(roots, key=lambda root: number(root, values))
         return Population(N, group, rate, ceiling, bound, max(number(bound, values), 0))
     if crowded == 0 and gain == 0 and number(loss, values) >= 0:
         start = sp.Add(*(q.initial for q in system.states if q.symbol in group))

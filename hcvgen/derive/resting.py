@@ -159,7 +159,7 @@ def _eliminated(equations: list[sp.Expr], unknowns: Sequence[sp.Symbol], reached
 
 
 def polynomial_roots(coefficients: Sequence[sp.Expr]) -> list[sp.Expr]:
-    """The roots of a linear or quadratic polynomial, the one with +sqrt first."""
+    """The roots of a linear or quadratic polynomial."""
     if len(coefficients) == 2:
         return [factored(-coefficients[1] / coefficients[0])]
     turn = -1 if coefficients[0].could_extract_minus_sign() else 1
