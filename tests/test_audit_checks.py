@@ -44,6 +44,12 @@ def test_a_slip_in_the_model_is_found(slipped, name, words):
     assert any(found == name and words in message for found, message in warnings(sir(**slipped)))
 
 
+def test_a_parameter_of_an_output_is_used():
+    model = sir()
+    model.output("reported", model.parameter("share", 0.3))
+    assert warnings(model) == []
+
+
 @pytest.mark.parametrize("name", GALLERY)
 def test_sound_models_raise_no_warning(name):
     assert warnings(GALLERY[name][0]()) == []

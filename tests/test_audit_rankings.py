@@ -119,6 +119,15 @@ def test_the_ceiling_is_what_a_healthy_population_accrues(death, discount):
     )
 
 
+def test_no_ceiling_is_drawn_under_a_population_that_grows_once_it_is_large():
+    model = hcvgen.Model("allee")
+    N = model.state("N", 50)  # it rises to 100, so it accrues over 430
+    model.equations(Eq(N.diff(t), -N * (1 - N / 10) * (1 - N / 100)))
+    model.horizon(10)
+    model.economics(cost=N, effect=N, discount=0.03)
+    assert ceiling(model.freeze()) == math.inf
+
+
 def test_conclusions():
     def record(table):
         table.gdp_class("Q", "cost-effective")

@@ -227,6 +227,85 @@ def test_jacobians_polynomials_and_eigenvalues():
     assert verdicts(m) == ["correct", "wrong", "conditional", "correct", "wrong", "correct", "wrong"]
 
 
+def test_a_factor_printed_in_numbers_is_held_against_the_eigenvalues():
+    m = sir()  # they are -0.01, -0.01 and 0.25
+    m.paper.characteristic([1, -0.24, -0.0025])
+    m.paper.characteristic([2, 0.04, None])
+    m.paper.characteristic([1, 7, 99])
+    m.paper.characteristic([1, -0.24, -0.0035])
+    m.paper.eigenvalues([-0.01, -0.01, 0.25, 77])
+    found = judged(m)
+    assert [finding.verdict for finding in found] == ["correct", "correct", "wrong", "wrong", "wrong"]
+    assert found[3].counterexample.derived == pytest.approx(-0.0025)
+
+
+def sis(season=0, assumed=False, beta=0.24):
+    """A closed population of 100."""
+    model = Model("sis")
+    S, I = model.states(S=model.parameter("size", 99, assumed=assumed), I=1)
+    beta, gamma = model.parameters(beta=beta, gamma=0.25)
+    flow = beta * (1 + season * sp.cos(t)) * S * I / (S + I) - gamma * I
+    model.equations(Eq(S.diff(t), -flow), Eq(I.diff(t), flow))
+    model.infection([I])
+    return names(model, S=S, I=I, beta=beta, gamma=gamma)
+
+
+@pytest.mark.parametrize("season", [0.9, -0.9])
+def test_eigenvalues_frozen_in_time_do_not_refute_a_true_seasonal_threshold(season):
+    m = sis(season)
+    m.paper.stability("dfe", when=m.beta < m.gamma)
+    m.paper.stability("dfe", when=m.beta > m.gamma, verdict="unstable")
+    assert all(f.verdict == "undecided" and "depend on time" in f.explanation for f in judged(m))
+
+
+@pytest.mark.parametrize(("assumed", "verdict"), [(False, "wrong"), (True, "undecided")])
+def test_the_equilibrium_of_a_closed_population_rests_on_its_initial_size(assumed, verdict):
+    m = sis(assumed=assumed, beta=0.5)
+    m.paper.endemic({m.I: 50})
+    m.paper.endemic({m.I: 500})
+    assert verdicts(m) == ["correct", verdict]
+
+
+def test_endemic_relations_of_a_population_in_fractions_with_waning_immunity():
+    model = Model("sirs")
+    S, I, R = model.states(S=0.9, I=0.1, R=0)
+    beta, gamma, mu, w = model.parameters(beta=0.5, gamma=0.2, mu=0.05, w=0.1)
+    model.equations(
+        Eq(S.diff(t), mu - beta * S * I - mu * S + w * R),
+        Eq(I.diff(t), beta * S * I - (gamma + mu) * I),
+        Eq(R.diff(t), gamma * I - (mu + w) * R),
+    )
+    model.infection([I])
+    m = names(model)
+    m.paper.endemic({S: (gamma + mu) / beta, R: gamma * I / (mu + w)})
+    m.paper.endemic({R: gamma * I / mu})
+    assert verdicts(m) == ["correct", "wrong"]
+
+
+def test_regions_that_compare_two_states():
+    m = sir()
+    m.paper.region(m.R <= m.I)
+    (finding,) = judged(m)
+    point = finding.counterexample.values
+    assert finding.verdict == "wrong" and point["R"] == pytest.approx(point["I"])
+    assert 0.2 - 0.01 > 0.5 * point["S"] / (point["S"] + 2 * point["I"]) - 0.25  # R grows faster than I there
+
+    model = Model("decay")
+    A, B = model.states(A=1, B=2)
+    mu, d = model.parameters(mu=0.1, d=0.2)
+    model.equations(Eq(A.diff(t), -(mu + d) * A), Eq(B.diff(t), -mu * B))
+    m = names(model)
+    m.paper.region(A <= B)
+    m.paper.region(B <= A)
+    assert verdicts(m) == ["correct", "wrong"]
+
+
+def test_a_cost_with_a_jump_is_not_proved_convex():
+    m = sir(cost=lambda m: m.u**2 + Heaviside(m.u - 0.05))
+    m.paper.convexity("convex")
+    assert verdicts(m) == ["undecided"]
+
+
 def test_endemic_equilibria_and_their_stability():
     m = sir(standard=False)
     paper, S = m.paper, 1000 * m.k / m.beta

@@ -1,7 +1,7 @@
 """Checks of a model that need no claims."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import fields, is_dataclass
 
 import sympy as sp
@@ -124,13 +124,13 @@ def _formulas(part: object) -> Iterator[sp.Basic]:
         yield part
     elif is_dataclass(part):
         yield from _formulas([getattr(part, field.name) for field in fields(part) if field.name != "symbol"])
-    elif isinstance(part, dict | list | tuple):
-        for item in part.values() if isinstance(part, dict) else part:
+    elif isinstance(part, Mapping | list | tuple):
+        for item in part.values() if isinstance(part, Mapping) else part:
             yield from _formulas(item)
 
 
 def _unused(system: System) -> Check:
-    parts = (system.rhs, system.states, system.controls, system.infection, system.horizon)
+    parts = (system.rhs, system.states, system.controls, system.infection, system.horizon, system.outputs)
     used = system.inputs(sp.Tuple(*_formulas((*parts, system.objective, system.constraints, system.economics))))
     if unused := [p for p in system.p if p not in used]:
         return Check("parameters", "warning", f"Nothing in the model uses {listed(unused)}.")

@@ -29,6 +29,7 @@ from hcvgen.spec.symbols import exact, t
 from hcvgen.spec.system import System
 
 SECONDS = 4
+ATTEMPTS = 6
 EXAMPLES = 3
 LONGEST = 400
 
@@ -126,21 +127,23 @@ def _eliminated(system: System, zero: frozenset[sp.Symbol], signed: bool) -> Bin
     rates = {x: rate for x, rate in zip(system.x, system.rhs, strict=True) if x not in counters(system)}
     start = {q.symbol: q.initial for q in system.states}
     waiting = [law.expr - law.expr.xreplace(start) for law in conservation_laws(system, list(rates)) if law.general]
-    waiting += rates.values()
-    solution = dict.fromkeys(zero, sp.S.Zero)
-    while waiting:
-        quotients = Quotients(waiting, {**dict(system.steps), **solution})
-        tops = {equation: top for equation in waiting if (top := quotients(equation).top)}
-        if any(map(one_signed, tops.values())) and all(v.is_Symbol for v in quotients.variables):
-            raise Absent("The model has no equilibrium at which these states are positive.")
-        pivots = list(_pivots(tops, quotients.variables, system, signed))
-        if not pivots:
-            return None if tops else solution
-        _, equation, slot = min(pivots, key=lambda pivot: pivot[0])
+    attempts = _attempts(system, [*waiting, *rates.values()], dict.fromkeys(zero, sp.S.Zero), signed)
+    return next((found for found in itertools.islice(attempts, ATTEMPTS) if found is not None), None)
+
+
+def _attempts(system: System, waiting: list[sp.Expr], solution: Bindings, signed: bool) -> Iterator[Bindings | None]:
+    """Solve the `waiting` equations one by one, in each order, the most promising first. None is a dead end."""
+    quotients = Quotients(waiting, {**dict(system.steps), **solution})
+    tops = {equation: top for equation in waiting if (top := quotients(equation).top)}
+    if any(map(one_signed, tops.values())) and all(v.is_Symbol for v in quotients.variables):
+        raise Absent("The model has no equilibrium at which these states are positive.")
+    pivots = sorted(_pivots(tops, quotients.variables, system, signed), key=lambda pivot: pivot[0])
+    if not pivots:
+        yield None if tops else solution
+    for _, equation, slot in pivots:
         rest, slope = (tops[equation].coeff_wrt(slot, n).as_expr(*quotients.variables) for n in (0, 1))
-        solution[quotients.variables[slot]] = -rest / slope
-        waiting = [other for other in tops if other != equation]
-    return solution
+        others = [other for other in tops if other != equation]
+        yield from _attempts(system, others, {**solution, quotients.variables[slot]: -rest / slope}, signed)
 
 
 def _pivots(

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 
-import numpy as np
 import sympy as sp
 
 from hcvgen.audit import counterparts, optimality, spectra
@@ -186,8 +185,8 @@ def _close(entry: Entry, value: Valuation) -> bool:
 def _all_numbers(claim: Claim) -> bool:
     """Whether the paper has put its values in: then digits are compared, not formulas."""
     printed = claim.printed[1:] if claim.kind == "characteristic" else claim.printed
-    listed = [value for value in printed if value is not sp.nan] if isinstance(printed, sp.Tuple | tuple) else []
-    return all(value.is_Rational for value in listed) and any(listed)
+    given = [value for value in printed if value is not sp.nan] if isinstance(printed, sp.Tuple | tuple) else []
+    return all(value.is_Rational for value in given) and any(given)
 
 
 def _disease_free(reading: Reading) -> list[Values] | None:
@@ -205,7 +204,7 @@ def _as_numbers(reading: Reading, claim: Claim) -> Outcome | None:
     outcomes = []
     for equilibrium in equilibria:
         value = reading.valuation(stated, equilibrium)
-        pairs = list(_numbers(reading, claim, value))
+        pairs = _numbers(reading, claim, value)
         misses = [(where, shown, true) for where, shown, true in pairs if not _fits(shown, true, pairs)]
         derived = sp.Tuple(*(sp.Float(true, 6) for _, _, true in pairs))
         if not misses:
@@ -214,34 +213,29 @@ def _as_numbers(reading: Reading, claim: Claim) -> Outcome | None:
         example = Counterexample({}, (), f"{where} is {true:.6g}, not {float(shown):g}", float(shown), true)
         outcomes.append((len(misses), Outcome(False, "", derived, example)))
     nearest = min(outcomes, key=lambda pair: pair[0])[1]
-    if assumed := guessed(reading.system, reading.system.rhs):
+    system = reading.system
+    start = {q.symbol: q.initial for q in system.states}
+    conserved = (law.expr.xreplace(start) for law in reading.model.derivation.conservation)
+    if assumed := guessed(system, [*system.rhs, *conserved]):
         text = f"{nearest.counterexample} But the paper does not give {', '.join(assumed)}."
         return Outcome(None, text, nearest.derived)
     return nearest
 
 
-def _fits(shown: sp.Rational, true: float, pairs: list[tuple[str, sp.Rational, float]]) -> bool:
+def _fits(shown: sp.Rational, true: float, pairs: list[spectra.Pair]) -> bool:
     if shown == 0:  # a number that small beside the others is printed as 0
         return abs(true) <= 1e-4 * max(abs(other) for _, _, other in pairs)
     printed = figure(float(shown), decimals=1)
     return printed.rounds(true) or printed.truncates(true)
 
 
-def _numbers(reading: Reading, claim: Claim, value: Valuation) -> Iterator[tuple[str, sp.Rational, float]]:
+def _numbers(reading: Reading, claim: Claim, value: Valuation) -> list[spectra.Pair]:
     try:
-        if claim.kind != "eigenvalues":
-            for entry in COUNTERPARTS[claim.kind](reading, claim):
-                yield (
-                    entry.where,
-                    entry.printed,
-                    float(value(entry.printed if entry.derived is None else entry.derived)),
-                )
-            return
-        block = counterparts.jacobian_block(reading, claim.subject, claim.subject).tolist()
-        roots = list(np.linalg.eigvals(np.array([[float(value(entry)) for entry in row] for row in block])).real)
+        if claim.kind == "eigenvalues":
+            return spectra.nearest_eigenvalues(reading, claim, value)
+        if claim.kind == "characteristic" and len(claim.printed) <= len(claim.subject):
+            return spectra.nearest_factor(reading, claim, value)
+        entries = COUNTERPARTS[claim.kind](reading, claim)
+        return [(entry.where, entry.printed, float(value(entry.derived))) for entry in entries]
     except Undefined:
         raise Unknown("The derived formula has no value here.") from None
-    for index, shown in enumerate(claim.printed[: len(roots)], 1):
-        nearest = min(roots, key=lambda root: abs(root - float(shown)))
-        roots.remove(nearest)
-        yield f"eigenvalue {index} (its real part)", shown, float(nearest)

@@ -18,6 +18,7 @@ from hcvgen.derive.calculus import derivative, partials
 from hcvgen.derive.numeric import Values
 from hcvgen.derive.wording import plain
 from hcvgen.spec.claims import Claim
+from hcvgen.spec.validation import SWITCHING
 
 # States are drawn many times for the first set of parameter values, and less often for each of the others.
 MOST_SETS, MOST_STATES, FEWEST_STATES = 24, 300, 30
@@ -66,8 +67,7 @@ def region(reading: Reading, claim: Claim) -> Outcome:
     linear = _linear(reading, excess)
     if linear is None:
         raise Unknown("Only regions with flat boundaries are checked.")
-    weights, bound = linear
-    if proved(reading, -outward, conditions(claim), others, simplex(weights, bound, face=True)):
+    if any(proved(reading, -outward, conditions(claim), others, face) for face in _faces(reading, *linear)):
         return Outcome(True, "Proved: on its boundary no solution points outwards.")
     tried = 0
     for value in _points(reading, [outward, excess], [*conditions(claim), *others], linear):
@@ -76,6 +76,14 @@ def region(reading: Reading, claim: Claim) -> Outcome:
             outcome = f"the state is on the boundary and leaves at the rate {float(value(outward)):.4g}"
             return Outcome(False, counterexample=witness(reading.system, value, [outward, excess], outcome))
     return Outcome(None, _NO_PROOF.format(tried))
+
+
+def _faces(reading: Reading, weights: Bindings, bound: sp.Expr) -> list[Bindings]:
+    """Ways to write a flat boundary, each of which covers all of it."""
+    if {reading.algebra().sign(weight) for weight in weights.values()} in ({1}, {-1}):
+        return [simplex(weights, bound, face=True)]
+    excess = sp.Add(*(weight * x for x, weight in weights.items())) - bound
+    return [{x: -excess.xreplace({x: sp.S.Zero}) / weight} for x, weight in weights.items()]
 
 
 def _linear(reading: Reading, excess: sp.Expr) -> tuple[Bindings, sp.Expr] | None:
@@ -93,8 +101,6 @@ def proved(
 ) -> bool:
     """Whether `gap` is never negative. Leaving a condition out only makes that harder, so any may be left out."""
     algebra = reading.algebra()
-    if face and len({algebra.sign(value) for value in face.values()}) > 1:
-        return False  # weights of both signs: the simplex is not the whole boundary
     inside = dict(face or {})
     for relation in (*when, *regions):
         linear = _linear(reading, relation.lts - relation.gts) if is_inequality(relation) else None
@@ -186,13 +192,16 @@ def _states(reading: Reading, values: Values, near: Values, rng: random.Random, 
 
 
 def _onto(face: tuple[Bindings, sp.Expr], value: Valuation, states: dict[sp.Symbol, float]) -> bool:
-    """Scale the states of a flat boundary on to it, if they stay nonnegative."""
+    """Scale states on to a flat boundary, if they stay nonnegative: for I <= S, those on the side of I."""
     weights, bound = face
     try:
-        factor = value(bound) / sum(value(weight) * states[x] for x, weight in weights.items())
+        scaled = [x for x, weight in weights.items() if value(weight) > 0] or list(weights)
+        parts = {x: value(weight) * states[x] for x, weight in weights.items()}
+        moved = sum(parts.pop(x) for x in scaled)
+        factor = (value(bound) - sum(parts.values())) / moved
     except (Undefined, ZeroDivisionError):
         return False
-    states |= {x: states[x] * factor + 0.0 for x in weights}
+    states |= {x: states[x] * factor + 0.0 for x in scaled}
     return factor >= 0
 
 
@@ -202,8 +211,8 @@ def convexity(reading: Reading, claim: Claim) -> Outcome:
     hamiltonian = optimality.conditions(reading).hamiltonian
     assert system.objective is not None
     function = system.open(hamiltonian if of == "hamiltonian" else system.objective.running, system.u)
-    if not system.u or any(node.has(*system.u) for node in function.atoms(sp.Piecewise, sp.Min, sp.Max, sp.Abs)):
-        raise Unknown("The function has no controls, or has kinks in them.")
+    if not system.u or any(node.has(*system.u) for node in function.atoms(*SWITCHING)):
+        raise Unknown("The function has no controls, or has kinks or jumps in them.")
     hessian = sp.ImmutableMatrix([[derivative(derivative(function, u), v) for v in system.u] for u in system.u])
     groups = [[i] for i in range(hessian.rows)] if hessian.is_diagonal() else _subsets(hessian.rows)
     minors = [((1 if shape == "convex" else -1) * hessian.extract(group, group)).det("berkowitz") for group in groups]

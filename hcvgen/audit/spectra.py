@@ -1,15 +1,17 @@
 """The derived counterparts of printed characteristic polynomials and eigenvalues."""
 
 import itertools
+import math
 from collections.abc import Sequence
 
+import numpy as np
 import sympy as sp
 
 from hcvgen.audit.algebra import Algebra
 from hcvgen.audit.counterparts import SECONDS, jacobian_block
-from hcvgen.audit.outcomes import Entry, Unknown
+from hcvgen.audit.outcomes import Absent, Entry, Unknown
 from hcvgen.audit.readings import Reading
-from hcvgen.audit.valuation import reached
+from hcvgen.audit.valuation import Valuation, reached
 from hcvgen.derive import algebra as symbolic
 from hcvgen.derive.limits import OutOfTime, within
 from hcvgen.derive.polynomials import factorised
@@ -17,11 +19,14 @@ from hcvgen.spec.claims import Claim
 
 # The coefficients of a monic polynomial, from the highest power down.
 Polynomial = list[sp.Expr]
+# Where a number is printed, what is printed there, and the true value.
+Pair = tuple[str, sp.Rational, float]
 
 _Z = sp.Symbol("z", complex=True)
 # A printed eigenvalue at a greater `_distance` from every linear factor is taken to belong to another factor.
 _NEAR = 3
 _LARGEST_TO_FACTOR = 3
+_MOST_FACTORS = 20_000
 
 
 def factors(matrix: sp.MatrixBase) -> list[Polynomial]:
@@ -128,3 +133,33 @@ def eigenvalues(reading: Reading, claim: Claim) -> list[Entry]:
         Entry(f"eigenvalue {index + 1}", value, *entries[index], slip if index in unmatched else None)
         for index, value in enumerate(claim.printed)
     ]
+
+
+def _roots(reading: Reading, claim: Claim, value: Valuation) -> np.ndarray:
+    block = jacobian_block(reading, claim.subject, claim.subject).tolist()
+    return np.linalg.eigvals(np.array([[float(value(entry)) for entry in row] for row in block]))
+
+
+def nearest_eigenvalues(reading: Reading, claim: Claim, value: Valuation) -> list[Pair]:
+    """For eigenvalues printed as numbers."""
+    roots, pairs = _roots(reading, claim, value).real.tolist(), []
+    if len(claim.printed) > len(roots):
+        raise Absent(f"It gives {len(claim.printed)} eigenvalues, but there are only {len(roots)}.")
+    for index, shown in enumerate(claim.printed, 1):
+        nearest = min(roots, key=lambda root: abs(root - float(shown)))
+        roots.remove(nearest)
+        pairs.append((f"eigenvalue {index} (its real part)", shown, nearest))
+    return pairs
+
+
+def nearest_factor(reading: Reading, claim: Claim, value: Valuation) -> list[Pair]:
+    """For a factor of the characteristic polynomial printed in numbers. Any eigenvalues may be its roots."""
+    roots, lead, degree = _roots(reading, claim, value), float(value(claim.printed[0])), len(claim.printed) - 1
+    if math.comb(len(roots), degree) > _MOST_FACTORS:
+        raise Unknown("There are too many factors of that degree: give the `states` of the block that it belongs to.")
+    options = [lead * k for group in itertools.combinations(roots, degree) if np.isrealobj(k := np.poly(group))]
+    if not options:
+        raise Absent(f"The characteristic polynomial has no real factor of degree {degree}.")
+    given = {index: shown for index, shown in enumerate(claim.printed) if index and shown is not sp.nan}
+    best = min(options, key=lambda k: sum(abs((k[i] - float(c)) / (float(c) or 1)) for i, c in given.items()))
+    return [(f"coefficient a{index}", shown, float(best[index])) for index, shown in given.items()]

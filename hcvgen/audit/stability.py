@@ -18,6 +18,7 @@ from hcvgen.derive.algebra import m_matrix_conditions, matrix_blocks
 from hcvgen.derive.numeric import Values
 from hcvgen.derive.stability import hurwitz_conditions
 from hcvgen.spec.claims import Claim
+from hcvgen.spec.symbols import t
 
 # How many sets of values are tried: eigenvalues are cheap, and finding every endemic equilibrium is not.
 LINEARISATIONS, SEARCHES = 60, 3
@@ -82,6 +83,8 @@ def _example(reading: Reading, values: Values, outcome: str) -> Counterexample:
 def _disease_free_example(reading: Reading, claim: Claim) -> Counterexample | None:
     algebra, system = reading.algebra("dfe"), reading.system
     jacobian = at_point(reading, reading.model.derivation.jacobian)
+    if t in unbound(jacobian, algebra.bindings):
+        raise Unknown("The equations depend on time, so the eigenvalues of their Jacobian do not decide stability.")
     sets = list(itertools.islice(_values(reading, claim), LINEARISATIONS))
     for values in sets:
         free = {} if len(reading.disease_free) == len(system.x) else reading.reproduction.disease_free.values

@@ -108,8 +108,10 @@ def _most_years(system: System, group: Population, rate: float, horizon: float, 
     if outside and not alone:  # the ceiling then takes another population at its bound, which that may start above
         return math.inf
     values, size = with_definitions(system), sp.Dummy()
-    growth = group.ceiling.xreplace({group.symbol: size})  # it is concave, so its tangent at 0 lies above it
-    gain, slope = (number(part, {**values, size: 0.0}) for part in (growth, growth.diff(size)))
+    growth = group.ceiling.xreplace({group.symbol: size})
+    gain, slope, bend = (number(growth.diff(size, order), {**values, size: 0.0}) for order in range(3))
+    if bend > 0:  # only a concave quadratic lies below its tangent at 0
+        return math.inf
     years = _area(rate - slope, horizon)
     if gain == 0 or years == math.inf:
         return number(start, values) * years if years < math.inf else math.inf
