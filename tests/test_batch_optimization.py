@@ -44,6 +44,18 @@ def draws(model, rows):
     return {name: model.MODEL.parameters[name] * 10 ** random.uniform(-1.5, 0.5, rows) for name in names}
 
 
+def test_listed_times_set_a_horizon_that_is_a_parameter(singles):
+    """Minimising u**2/2 - T*x(T) with x' = u gives u = T, and the objective -T**3/2."""
+    model = Model("deadline")
+    (T,), (x,), u = model.parameters(T=5), model.states(x=0), model.control("u", (0, 10))
+    model.equations(sp.Eq(x.diff(t), u))
+    model.horizon(T)
+    model.minimize(u**2 / 2, terminal=-T * x)
+    batch = hcvgen.build(model).optimize_many({"x": [0, 0]}, times=[0, 1, 2])
+    assert not singles
+    assert (batch.objective, batch.controls["u"]) == (pytest.approx(-4), pytest.approx(2))
+
+
 @pytest.mark.parametrize("tol", [1e-4, 1e-6, 1e-9])
 def test_objectives_meet_the_tolerance(regulator, singles, tol):
     random = np.random.default_rng(0)

@@ -1,5 +1,6 @@
 """simulate_many and r0_many, against closed forms and SciPy."""
 
+import os
 import platform
 import re
 import subprocess
@@ -89,6 +90,17 @@ def test_listed_times_may_repeat_and_set_the_horizon(sir):
     batch = sir.simulate_many({"beta": [0.5, 0.6]}, times=times)
     assert batch.t.tolist() == times
     assert batch.states["I"][1] == pytest.approx(sir.simulate({"beta": 0.6}, times=times).states["I"], rel=1e-8)
+
+
+def test_listed_times_leave_a_horizon_parameter_alone_on_and_off_the_lanes(singles):
+    model = Model("relaxing")
+    k, T = model.parameters(k=1, T=5)
+    (x,) = model.states(x=0)
+    model.equations(sp.Eq(x.diff(t), k * (T - x)))
+    model.horizon(T)
+    batch = hcvgen.build(model).simulate_many({"k": [50, 1e8]}, times=[0, 1], summaries=iter(["peak"]))
+    assert singles == [{"k": 1e8}]
+    assert (batch.final["x"], batch.peak["x"]) == (pytest.approx([5, 5]), pytest.approx([5, 5]))
 
 
 def test_a_row_depends_on_neither_threads_nor_neighbours(sir):
@@ -246,6 +258,18 @@ def test_the_passes_compute_in_packed_instructions(sir):
         packed, scalar = (re.findall(rf"\bv?(?:add|sub|mul|div|fn?m\w+){kind}d\s.*", assembly) for kind in "ps")
         assert len(packed) > 30 and len(scalar) <= 2
         assert lanes.WIDTH != 8 or all("zmm" in line for line in packed)
+
+
+@pytest.mark.skipif(platform.machine() not in ("x86_64", "AMD64"), reason="names an x86 processor")
+def test_summaries_match_closed_forms_on_the_narrowest_processor():
+    """Four lanes, in registers of 128 bits and with no fused multiply-add, whatever this machine has."""
+    test = f"{__file__}::{test_summaries_match_closed_forms.__name__}"
+    script = (
+        "import sys, pytest; from hcvgen.runtime.batch.lanes import WIDTH; assert WIDTH == 4;"
+        f"sys.exit(pytest.main(['-q', '-p', 'no:cacheprovider', {test!r}]))"
+    )
+    narrow = {**os.environ, "NUMBA_CPU_NAME": "x86-64", "NUMBA_CPU_FEATURES": "+sse2"}
+    subprocess.run([sys.executable, "-c", script], cwd=ROOT, env=narrow, check=True)
 
 
 def test_a_generated_module_loads_batches_only_on_demand_and_without_sympy():

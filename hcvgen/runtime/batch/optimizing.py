@@ -1,7 +1,7 @@
 """`optimize_many`."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -29,8 +29,10 @@ def optimize_many(
         raise InputError(f"{model.name} has no objective", "Add model.minimize(...) or model.maximize(...).")
     if not model.controls:
         raise InputError(f"{model.name} has no controls", "Add model.control(...), and use it in the equations.")
-    job = Optimizing(timing, _free(model, only, rows), Settings(tol, "auto", None, 1, 1.0, None).tol)
-    chunk = drive(runner, job, rows, execution)
+    if timing.listed and model.horizon_parameter:  # the problem itself ends at the last time, as with `horizon`
+        rows = replace(rows, columns={**rows.columns, model.horizon_parameter: np.float64(timing.listed[-1])})
+    tol = Settings(tol, "auto", None, 1, 1.0, None).tol  # checked as for a single run
+    chunk = drive(runner, Optimizing(timing, _free(model, only, rows), tol), rows, execution)
     return Optima(
         model=model.name,
         rows=rows.count,

@@ -22,7 +22,7 @@ from hcvgen.runtime.inputs import finite
 
 SUMMARIES = ("final", "peak", "cumulative", "integrals")
 _FLOOR = 1e-40  # as in a single run: errors stay relative down to this share of the smallest initial value
-_KINKS = {"abs", "clip", "maximum", "minimum", "where"}
+_KINKS = {"abs", "clip", "maximum", "minimum", "where"}  # `model.kinks` has only those that are smoothed
 
 
 def simulate_many(
@@ -48,7 +48,9 @@ def simulate_many(
 
 
 def _summaries(wanted: Iterable[str] | str | None) -> tuple[str, ...]:
-    names = SUMMARIES if wanted is None else list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+    if wanted is None:
+        return SUMMARIES
+    names = [wanted] if isinstance(wanted, str) or not isinstance(wanted, Iterable) else list(wanted)
     for name in names:
         if name not in SUMMARIES:
             raise InputError(f"there is no summary {name}", suggest(str(name), SUMMARIES))
@@ -105,10 +107,10 @@ class Simulating:
             terminal = kernels["terminal_cost"](np.asarray(numbers.horizon), out.final, numbers.parameters)
             served &= np.isfinite(np.add(out.integrals[0], terminal, out=tables["objective"][0]))
         if model.outputs:
-            _report(kernels["outputs"], numbers, np.asarray(numbers.horizon), tables["final"])
+            _fill_outputs(kernels["outputs"], numbers, np.asarray(numbers.horizon), tables["final"])
             if self.timing.points:  # with the rows last, as the numbers have them
                 times = np.atleast_2d(self.timing.times(numbers.horizon)).T
-                _report(kernels["outputs"], numbers, times, tables["states"].swapaxes(1, 2))
+                _fill_outputs(kernels["outputs"], numbers, times, tables["states"].swapaxes(1, 2))
         return served
 
     def _knots(self, horizon: Any, switches: Array) -> tuple[Array, np.ndarray]:
@@ -121,7 +123,8 @@ class Simulating:
 
     def _single(self, runner: Runner, values: dict[str, float]) -> dict[str, Any]:
         timing = self.timing
-        run = runner.simulate(values, horizon=timing.horizon, times=timing.listed or timing.points or 2, rtol=self.rtol)
+        horizon = None if timing.listed else timing.horizon  # listed times end a run, but set no parameter
+        run = runner.simulate(values, horizon=horizon, times=timing.listed or timing.points or 2, rtol=self.rtol)
         integrals = {name: course[-1] for name, course in run.integrals.items()}
         if "integrals" in self.summaries:
             for name, total in {**integrals, "the objective": run.objective or 0.0}.items():
@@ -144,7 +147,7 @@ class Simulating:
         return found
 
 
-def _report(outputs: Callable[..., Any], numbers: Numbers, t: Array, table: Array) -> None:
+def _fill_outputs(outputs: Callable[..., Any], numbers: Numbers, t: Array, table: Array) -> None:
     """Fill in the lines that follow the states with what the model reports beside them."""
     n = len(numbers.initial)
     for line, values in zip(table[n:], outputs(t, table[:n], numbers.levels, numbers.parameters), strict=True):
