@@ -148,6 +148,12 @@ def test_a_sample_in_closed_form(growth):
     assert over_time[-1] == pytest.approx(result.outputs["final:I"].prcc["gamma"].value)
 
 
+def test_a_family_alone_is_fitted_to_the_range_in_the_spec(growth):
+    inputs = hcvgen.sample(growth, vary={"beta": "lognormal", "gamma": "normal"}, outputs="r0", samples=8).inputs
+    ends = {name: (q.distribution.quantile(np.array([0.025, 0.975])), q.stated) for name, q in inputs.items()}
+    assert ends == {"beta": (pytest.approx([1, 3]), True), "gamma": (pytest.approx([0.4, 0.6]), False)}
+
+
 def test_the_seed_alone_fixes_the_result(growth, tmp_path):
     def run(**options):
         return hcvgen.sample(growth, samples=300, **options).to_dict()
@@ -193,7 +199,7 @@ def test_the_optimum_under_uncertainty():
     model.equations(Eq(x.diff(t), u))
     model.horizon(1)
     model.minimize(w * u**2 / 2, terminal=-x)
-    result = hcvgen.sample(model, outputs="objective", threshold=0.6, samples=32)
+    result = hcvgen.sample(model, outputs="objective", threshold=0.6, only=iter(["u"]), samples=32)
     best = 1 / result.draws["w"]
     assert result.outputs["objective"].values == pytest.approx(-best / 2, rel=1e-6)
     assert result.optimal_bands.controls["u"].median == pytest.approx(np.median(best), rel=1e-4)
@@ -208,6 +214,8 @@ def test_sweeps_find_where_r0_is_one(growth):
     assert plane.outputs["r0"][-1, 0] == pytest.approx(6)
     ((beta, cover),) = (part.T for part in plane.contour)
     assert (beta * (1 - cover), len(beta) > 6) == (pytest.approx(0.5, rel=1e-12), True)
+    with pytest.raises(InputError, match="Add --output objective"):
+        hcvgen.sweep(growth, vary="beta", only="u")
 
 
 @pytest.mark.parametrize(

@@ -92,6 +92,7 @@ def decision(
     measures: Measures,
     noise: tuple[float, float] = (0.0, 0.0),
 ) -> Decision:
+    """From each strategy's cost and effect in every draw. Differences within `noise`, for each of the two, are ties."""
     cost, effect = np.array(list(costs.values())), np.array(list(effects.values()))
     kept = np.isfinite(cost + effect).all(axis=0)
     cost, effect = cost[:, kept], effect[:, kept]

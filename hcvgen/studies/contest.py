@@ -43,10 +43,7 @@ class Contest:
         entered = ", ".join(names) if len(names) <= 8 else f"{len(names)} states"
         effect, unit = {
             "economics": ("the spec's effect, discounted", economics.effect_unit if economics else ""),
-            "infections": (
-                f"new infections into {entered} averted, against {self.baseline}",
-                "infection averted",
-            ),
+            "infections": (f"new infections into {entered} averted, against {self.baseline}", "infection averted"),
             "burden": (f"the gain in the objective apart from that cost, against {self.baseline}", ""),
         }[self.effect]
         if economics:
@@ -73,6 +70,7 @@ class Contest:
 
 
 def listed(names: Iterable[str] | str | None) -> list[str] | None:
+    """Names given as "a,b" or one by one, without repeats."""
     parts = names.split(",") if isinstance(names, str) else names
     return None if parts is None else list(dict.fromkeys(str(name).strip() for name in parts if str(name).strip()))
 
@@ -87,6 +85,7 @@ def contest(
     baseline: str | None = None,
     threshold: float | None = None,
 ) -> Contest:
+    """The arguments of `compare`, checked and with their defaults filled in."""
     values = {name: finite(value, f"the value of {name}") for name, value in values.items()}
     system.with_values(values)  # refuses unknown names
     chosen = listed(only)

@@ -69,6 +69,7 @@ def sample(
     values = dict(chosen(runner.model, parameters, strategy))
     runner.inputs(values)  # refuses bad values before any work
     names, notes = chosen_outputs(system, runner, outputs, values)
+    only = listed(only)
     deciding = any(option is not None for option in (by, effect, into, threshold))
     deciding |= bool(system.economics and len(system.strategies) > 1 and not outputs and strategy is None)
     terms = contest(system, values, by, only, effect, into, None, threshold) if deciding else None

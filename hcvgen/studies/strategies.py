@@ -38,6 +38,7 @@ class _Run:
 
 
 def compared(contest: Contest, tol: float | None, progress: Progress | None) -> Comparison:
+    """The model itself is optimised, by `solver`. Totals come from `counter`, which simulates the ledger's model."""
     tol, runs, unranked, converged = _TOL if tol is None else tol, {}, {}, True
     counter, solver = build(contest.ledger.system).simulator, None
     if contest.by == "controls":

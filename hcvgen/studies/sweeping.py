@@ -86,6 +86,8 @@ def sweep(
     values = dict(chosen(runner.model, parameters, strategy))
     runner.inputs(values)  # refuses bad values before any work
     names, notes = chosen_outputs(system, runner, outputs, values)
+    if only is not None and "objective" not in names:
+        raise InputError("`only` chooses what is optimised, and nothing is", "Add --output objective.")
     inputs, values = variation.inputs(system, values, variation.wishes(system, vary), spread, named=True)
     if len(inputs) > 2:
         raise InputError(f"a sweep has one or two axes, not {len(inputs)}", "For more, draw a sample.")

@@ -32,6 +32,7 @@ class Input:
 
 
 def wishes(system: System, vary: Vary) -> dict[str, Uncertainty]:
+    """What the caller asks for, in one form. An empty Uncertainty leaves it to the spec."""
     known = [quantity.name for quantity in (*system.parameters, *system.states, *system.controls)]
     asked = vary if isinstance(vary, Mapping) else dict.fromkeys([vary] if isinstance(vary, str) else vary)
     for name in asked:
@@ -67,12 +68,14 @@ def inputs(
     values = {**values, **{name: wish.value for name, wish in asked.items() if wish.value is not None}}
     varied = {}
     for name, wish in asked.items():
-        if not (wish.distribution or wish.range) and (spec := declared.get(name)):
-            wish = replace(wish, distribution=spec.distribution, range=spec.range, place=wish.place or spec.place)
+        # A family that comes with no numbers of its own is fitted to the spec's range.
+        if not _is_stated(wish) and wish.value is None and (spec := declared.get(name)):
+            family = wish.distribution or spec.distribution
+            wish = replace(wish, distribution=family, range=spec.range, place=wish.place or spec.place)
         if wish.range and wish.range[0] == wish.range[1]:
             values[name] = wish.range[0]
             continue
-        value, stated = _value(system, name, values), bool(wish.range or "(" in (wish.distribution or ""))
+        value, stated = _value(system, name, values), _is_stated(wish)
         room = (1 - value) / value if name in shares and 0 < value <= 1 else math.inf
         default = around(value, min(spread, room))
         if wish.fixed or (not stated and default[0] == default[1] and not named):
@@ -86,6 +89,11 @@ def inputs(
     if not varied:
         raise InputError("there is nothing to vary", "Give a range: --vary NAME=LOW:HIGH, or range= in the spec.")
     return varied, values
+
+
+def _is_stated(wish: Uncertainty) -> bool:
+    """Whether it says how far the value varies: by a range, or by a distribution's arguments."""
+    return bool(wish.range or "(" in (wish.distribution or ""))
 
 
 def _value(system: System, name: str, values: Mapping[str, float]) -> float:
