@@ -20,6 +20,7 @@ from hcvgen.report.derivation_json import as_json
 from hcvgen.report.document import render
 from hcvgen.report.formulas import MathPrinter
 from hcvgen.report.text import folded
+from hcvgen.starter import write_starter
 
 SHOWN = ["wameko2019", "shah2018", "abdullahi2020", "akeremale2026", "awkward_names", "two_groups", "switches"]
 
@@ -152,3 +153,16 @@ def test_the_command_takes_values_and_writes_files(tmp_path):
 def test_bad_flags_get_a_short_message(flags):
     run = hcvgen("derive", "shah2018", *flags)
     assert run.returncode == 2 and run.stderr and "Traceback" not in run.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "name"),
+    [("derive", "model.py"), ("audit", "model.py"), *((c, "values.csv") for c in ("derive", "simulate", "export"))],
+)
+def test_out_never_replaces_an_input(command, name, tmp_path):
+    write_starter("model", tmp_path)
+    (tmp_path / "values.csv").write_text("name,value\nbeta,0.2\n")
+    before = (tmp_path / name).read_bytes()
+    run = hcvgen(command, tmp_path / "model.py", "--params", tmp_path / "values.csv", "--out", tmp_path / name)
+    assert run.returncode == 2 and "Choose another name" in run.stderr
+    assert (tmp_path / name).read_bytes() == before

@@ -1,11 +1,11 @@
 """`hcvgen audit`."""
 
-import os
 from typing import Annotated
 
 import typer
 
 from hcvgen.cli import documents, options
+from hcvgen.files import find_spec
 
 
 def audit(
@@ -24,12 +24,13 @@ def audit(
     ] = False,
 ) -> None:
     """Check a paper's printed formulas against the model, and the model itself. Exits with 1 if a claim is wrong."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    options.one_blas_thread()
     from hcvgen.audit import audit as run_audit
     from hcvgen.report.audit import document
     from hcvgen.report.audit_json import as_json
 
     output = documents.Output(format, json, out)
+    options.check_target(out, find_spec(spec), params)
     system = options.system(spec, settings, params, horizon)
     result = run_audit(system, impact=not no_impact, simulate=not no_simulate)
     output.show(lambda: document(result, system), lambda: as_json(result))

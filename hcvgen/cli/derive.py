@@ -1,8 +1,7 @@
 """`hcvgen derive`."""
 
-import os
-
 from hcvgen.cli import documents, options
+from hcvgen.files import find_spec
 
 
 def derive(
@@ -15,11 +14,12 @@ def derive(
     out: options.Out = None,
 ) -> None:
     """Derive R0, the equilibria and their stability, sensitivity indices and the optimality conditions."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # on small matrices, threads only wait for each other
+    options.one_blas_thread()
     from hcvgen.derive.derivation import Derivation
     from hcvgen.report.derivation import document
     from hcvgen.report.derivation_json import as_json
 
     output = documents.Output(format, json, out)
+    options.check_target(out, find_spec(spec), params)
     derivation = Derivation(options.system(spec, settings, params, horizon))
     output.show(lambda: document(derivation), lambda: as_json(derivation))

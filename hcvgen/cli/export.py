@@ -21,7 +21,7 @@ def export(
     """Write a model as SBML, with its controls off."""
     from hcvgen.formats.sbml import export_sbml
 
-    translating.check_target(out, find_spec(spec))
+    options.check_target(out, find_spec(spec), params)
     if out is not None and out.suffix == ".py":
         raise InputError(f"{out} is the name of a spec, not of an SBML file", "End the name with .xml.", "--out")
     system = options.system(spec, settings, params, horizon)

@@ -17,7 +17,7 @@ def import_(
     """Turn an SBML file into a spec that can be edited."""
     from hcvgen.formats.sbml import import_sbml
 
-    translating.check_target(out, file)
+    options.check_target(out, file)
     imported = import_sbml(file, horizon)
     system = imported.system
     parts = {"state": system.states, "parameter": system.parameters, "event": system.events, "output": system.outputs}

@@ -1,6 +1,7 @@
 """The arguments and flags that several commands share."""
 
 import math
+import os
 from collections.abc import Collection
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -68,6 +69,17 @@ def _number(text: str, setting: str) -> float:
             "the value is not a finite number", "Write it like beta=0.5 or gamma=1/14.", f"--set {setting}"
         )
     return value
+
+
+def check_target(out: Path | None, *inputs: Path | None) -> None:
+    """Refuse an --out that would replace a file that the command reads."""
+    if out is not None and out.exists() and any(path and path.exists() and out.samefile(path) for path in inputs):
+        raise InputError(f"{out} is the file that is being read", "Choose another name.", "--out")
+
+
+def one_blas_thread() -> None:
+    """On small matrices, threads only wait for each other. Call this before numpy is imported."""
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
 
 def system(spec: str, settings: list[str] | None, table: Path | None, horizon: float | None = None) -> "System":

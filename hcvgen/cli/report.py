@@ -1,6 +1,5 @@
 """`hcvgen report`."""
 
-import os
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -23,7 +22,7 @@ def report(
     json: options.Json = False,
 ) -> None:
     """Write all that is found about a model, with its diagram and figures, as one web page or a LaTeX appendix."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    options.one_blas_thread()
     from hcvgen.report import text, whole
     from hcvgen.report.dossier import gather
 

@@ -1,6 +1,5 @@
 """`hcvgen reproduce`."""
 
-import os
 import sys
 from dataclasses import asdict
 from pathlib import Path
@@ -19,7 +18,7 @@ def reproduce(
     json: options.Json = False,
 ) -> None:
     """Derive, audit, generate, simulate and optimise every bundled spec, and write their reports and an index."""
-    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    options.one_blas_thread()
     from hcvgen.report import reproduction
 
     summaries = reproduction.reproduce(

@@ -21,6 +21,7 @@ def simulate(
     from hcvgen.report.runs import simulation_text
 
     running.check_plot(plot)
+    running.check_out(out, params)
     simulator = running.simulator(spec, out)
     values = running.values(simulator, settings, params)
     result = simulator.simulate(values, horizon=horizon, strategy=strategy, times=points, rtol=rtol)

@@ -4,14 +4,8 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from hcvgen.errors import InputError
 from hcvgen.files import write_output
 from hcvgen.formats.json import print_json
-
-
-def check_target(out: Path | None, source: Path) -> None:
-    if out is not None and out.exists() and source.exists() and out.samefile(source):
-        raise InputError(f"{out} is the file that is being read", "Choose another name.", "--out")
 
 
 def deliver(text: str, notes: Sequence[str], summary: str, out: Path | None, json: bool) -> None:
