@@ -30,8 +30,8 @@ def _picture(caption: str, panels: Sequence[Panel]) -> Picture:
 
 
 def simulation_finding(system: System, run: Simulation) -> str:
-    span = f"from t = 0 to {run.t[-1]:g}" + f" ({run.time_unit})" * bool(run.time_unit)
-    opening = f"With the controls off, {span}," if system.controls else f"F{span[1:]},"
+    span = f"t = 0 to {run.t[-1]:g}" + f" ({run.time_unit})" * bool(run.time_unit)
+    opening = f"With the controls off, from {span}," if system.controls else f"From {span},"
     ill = [x.name for x in system.infection.infected] if system.infection else [leading_state(run)]
     course, what = np.sum([run.states[x] for x in ill], axis=0), "the infected total" if len(ill) > 1 else ill[0]
     top = int(course.argmax())
@@ -42,10 +42,7 @@ def simulation_finding(system: System, run: Simulation) -> str:
 def simulation(system: System, run: Simulation) -> Iterator[Block]:
     caption = "The states" + ", with the controls off" * bool(system.controls) + "."
     yield _picture(caption, courses.simulation_panels(run, _meanings(system)))
-    rows = [
-        (_name(system, name), float(x[0]), float(x[-1]), float(x.max()), float(f"{run.t[x.argmax()]:.3g}"))
-        for name, x in run.states.items()
-    ]
+    rows = [(_name(system, name), *rest) for name, *rest in runs.state_rows(run)]
     yield from table(("state", "initial", "final", "peak", "near t"), rows)
     yield from table(("event", "fired at t"), [(event["name"], event["t"]) for event in run.events])
 

@@ -1,7 +1,6 @@
 """Every bundled spec, from its equations to its report, and a page that leads to them all."""
 
 import ast
-import os
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor, as_completed
 from dataclasses import dataclass
@@ -19,6 +18,7 @@ from hcvgen.report import counterparts, html, text, whole
 from hcvgen.report.document import Block, Bullets, Link, Mark, Prose, Section, Table, Words
 from hcvgen.report.dossier import gather
 from hcvgen.report.runs import columns
+from hcvgen.runtime.batch.driver import cores
 from hcvgen.runtime.results import Optimum, Simulation
 from hcvgen.spec.loading import load
 
@@ -53,8 +53,7 @@ def reproduce(specs: Sequence[Path], folder: Path, say: Callable[[str], object])
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise InputError(f"cannot make the folder {folder} ({error.strerror})", "Choose another with --out.") from None
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    workers = min(len(specs), cores, _MOST_WORKERS)
+    workers = min(len(specs), cores(), _MOST_WORKERS)
     say(f"Deriving, auditing, simulating, optimising and reporting {len(specs)} specs, {workers} at a time.")
     say("The first run also compiles the solvers, which takes a few minutes.")
     with ProcessPoolExecutor(workers, get_context("spawn")) as pool:

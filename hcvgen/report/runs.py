@@ -20,7 +20,7 @@ def columns(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     return "\n".join("  ".join(c.rjust(w) if right else c.ljust(w) for c, w, right in line).rstrip() for line in lines)
 
 
-def _course(times: np.ndarray, values: np.ndarray) -> str:
+def _sparkline(times: np.ndarray, values: np.ndarray) -> str:
     samples = np.nan_to_num(np.interp(np.linspace(times[0], times[-1], 30), times, values), posinf=0, neginf=0)
     low, high = min(samples.min(), 0.0), max(samples.max(), 1e-300)
     return "".join(_BARS[level] for level in np.rint((samples - low) / (high - low) * 7).astype(int))
@@ -30,12 +30,16 @@ def _span(result: Trajectory) -> str:
     return f"t = {result.t[0]:g} to {result.t[-1]:g}" + (f" ({result.time_unit})" if result.time_unit else "")
 
 
-def _states(result: Trajectory) -> str:
-    t = result.t
-    rows = [
-        (name, float(x[0]), float(x[-1]), float(x.max()), float(f"{t[x.argmax()]:.3g}"), _course(t, x))
-        for name, x in list(result.states.items())[:_MOST_ROWS]
+def state_rows(result: Trajectory) -> list[tuple[str, float, float, float, float]]:
+    """Each state's name, its first, last and highest values, and the time of the highest."""
+    return [
+        (name, float(x[0]), float(x[-1]), float(x.max()), float(f"{result.t[x.argmax()]:.3g}"))
+        for name, x in result.states.items()
     ]
+
+
+def _states(result: Trajectory) -> str:
+    rows = [(*row, _sparkline(result.t, result.states[row[0]])) for row in state_rows(result)[:_MOST_ROWS]]
     more = len(result.states) - len(rows)
     table = columns(("state", "initial", "final", "peak", "near t", "course"), rows)
     return table + (f"\n... and {more} more; --out or --json gives them all" if more else "")
@@ -60,7 +64,7 @@ def optimum_text(result: Optimum) -> str:
     parts = [f"{result.model}: objective {result.objective:.9g}, {result.status}; {_span(result)}"]
     if result.message:
         parts.append(result.message)
-    rows = [(*row[:4], _course(result.t, result.controls[row[0]]), row[4]) for row in control_rows(result)]
+    rows = [(*row[:4], _sparkline(result.t, result.controls[row[0]]), row[4]) for row in control_rows(result)]
     switching = "switches at" if any(row[-1] for row in rows) else ""
     parts += [columns(("control", "initial", "final", "mean", "course", switching), rows), _states(result)]
     if result.constraints:

@@ -75,7 +75,7 @@ def compose(dossier: Dossier) -> Report:
     leads = [(Mark(f"{topic}."), " ", *spans(words)) for topic, words in findings.items()]
     leads += [(Mark("Not in this report."), f" {listed(missing)}; the last section says why.")] * bool(missing)
     sections = [part.section for part in parts if part.section]
-    sections.sort(key=lambda section: section.title == "Derivations")
+    sections.sort(key=lambda section: section.title == "Derivations")  # first among the findings, but last here
     blocks: list[Block] = [
         Prose(" ".join([*(f"{p.citation}." for p in system.papers), f"Computed by hcvgen {hcvgen.__version__}."])),
         Section("Findings", [Bullets(leads)]),

@@ -41,8 +41,8 @@ class Execution:
 
 def drive(runner: Runner, job: Job, rows: Rows, execution: Execution) -> Chunk:
     """The results of all the rows."""
-    whole, done = _room(runner, job, rows.count), 0
-    threads = int(execution.threads or _cores())
+    whole, done = _room_for_results(runner, job, rows.count), 0
+    threads = int(execution.threads or cores())
     folder = None if execution.resume is None else Folder(execution.resume, runner, job)
 
     def collect(part: Rows, chunk: Chunk) -> None:
@@ -75,7 +75,7 @@ def drive(runner: Runner, job: Job, rows: Rows, execution: Execution) -> Chunk:
     return Chunk(whole.tables, dict(sorted(whole.reasons.items())))
 
 
-def _room(runner: Runner, job: Job, count: int) -> Chunk:
+def _room_for_results(runner: Runner, job: Job, count: int) -> Chunk:
     shapes = job.shapes(runner.model, count)
     try:
         return blank(shapes)
@@ -111,7 +111,8 @@ class _Cutter:
             start += size
 
 
-def _cores() -> int:
+def cores() -> int:
+    """How many this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 

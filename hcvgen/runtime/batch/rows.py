@@ -81,9 +81,8 @@ class Numbers:
 @np.errstate(all="ignore")
 def numbers_of(model: Description, kernels: Mapping[str, Any], rows: Rows, horizon: float | None) -> Numbers:
     given, zero = rows.columns, np.float64(0.0)
-    parameters = [given.get(name, np.float64(value)) for name, value in model.parameters.items()] + [
-        zero
-    ] * model.smoothed
+    parameters = [given.get(name, np.float64(value)) for name, value in model.parameters.items()]
+    parameters += [zero] * model.smoothed  # the width over which kinks are smoothed
     initial = [given.get(name, x) for name, x in zip(model.states, kernels["initial_state"](parameters), strict=True)]
     levels = [given.get(name, zero) for name in model.controls]
     lower, upper = kernels["control_bounds"](parameters) if model.controls else ((), ())

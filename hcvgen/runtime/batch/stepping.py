@@ -20,6 +20,8 @@ from hcvgen.runtime.machine_code import compiled, entry_point, inlined
 # A row goes to the scalar simulator, which has an implicit method, once it has spent _PATIENCE. An ordinary step
 # costs 1, and one so short that _CRAWL more of them would not reach the horizon costs _CRAWLING.
 _PATIENCE, _CRAWL, _CRAWLING = 40_000.0, 5_000.0, 80.0
+# A lane's clock: its time, the step that it wants, the time of its next knot, its horizon, the patience spent, its
+# row, and the number of that knot.
 _TIME, _WANTED, _KNOT, _HORIZON, _SPENT, _ROW, _AIM = range(7)
 
 
@@ -46,7 +48,7 @@ class Out(NamedTuple):
 
 
 class _State(NamedTuple):
-    """Arrays of lanes. The clock also has each lane's row, and the number of the knot that it is aiming at."""
+    """Arrays of lanes. `trial` is x at the end of the step being tried, and `area` the integral of each state."""
 
     values: Table
     clock: Table
@@ -61,7 +63,10 @@ class _State(NamedTuple):
 def integrate(
     stages: int, m: int, work: Work, rtol: float, smooth: bool, out: Out, waiting: Flags, stop: Flags
 ) -> None:
-    """Simulate the rows that are `waiting`, and clear the flags of those that succeed. `m` counts the controls."""
+    """Simulate the rows that are `waiting`, and clear the flags of those that succeed.
+
+    `stages` is the address of the pass from `wide.stages`, and `m` counts the controls.
+    """
     n, width = len(out.final), len(out.final) + len(out.integrals)
     values = shared_values(work.columns)
     clock, slopes = empty(values, (_AIM + 1,)), empty(values, (STAGES, width))
