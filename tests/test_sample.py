@@ -154,6 +154,14 @@ def test_a_family_alone_is_fitted_to_the_range_in_the_spec(growth):
     assert ends == {"beta": (pytest.approx([1, 3]), True), "gamma": (pytest.approx([0.4, 0.6]), False)}
 
 
+def test_the_horizon_overrides_a_value_for_its_parameter(growth):
+    options = {"vary": "beta", "outputs": "cost", "horizon": 1}
+    years = (1 - math.exp(-0.03)) / 0.03
+    assert hcvgen.sample(growth, {"T": 7}, samples=4, **options).outputs["cost"].values == pytest.approx(9 * years)
+    assert hcvgen.sweep(growth, {"T": 7}, points=2, **options).outputs["cost"] == pytest.approx(9 * years)
+    assert hcvgen.compare(growth, {"T": 7}, horizon=1)["half"].cost == pytest.approx(5 * years)
+
+
 def test_the_seed_alone_fixes_the_result(growth, tmp_path):
     def run(**options):
         return hcvgen.sample(growth, samples=300, **options).to_dict()

@@ -149,7 +149,10 @@ def compare(
         from hcvgen.studies.strategies import compared
 
         system = load(source).with_values({}, horizon)  # type: ignore[arg-type]
-        entered = contest(system, parameters or {}, by, only, effect, into, baseline, threshold)
+        values = dict(parameters or {})
+        if horizon is not None:  # it overrides a value for the parameter that is the horizon
+            values.pop(str(system.horizon), None)
+        entered = contest(system, values, by, only, effect, into, baseline, threshold)
         return compared(entered, tol, progress)
 
     unused = {"parameters": parameters or None, "horizon": horizon, "by": by, "only": only, "effect": effect}

@@ -66,7 +66,7 @@ def sample(
     """
     system = load(spec).with_values({}, horizon)
     runner = build(system).simulator
-    values = dict(chosen(runner.model, parameters, strategy))
+    values = dict(chosen(runner.model, parameters, strategy, horizon))
     runner.inputs(values)  # refuses bad values before any work
     names, notes = chosen_outputs(system, runner, outputs, values)
     only = listed(only)

@@ -83,7 +83,7 @@ def sweep(
     """Run the model at `points` values of each of the one or two inputs in `vary`. The rest is as in `sample`."""
     system = load(spec).with_values({}, horizon)
     runner = build(system).simulator
-    values = dict(chosen(runner.model, parameters, strategy))
+    values = dict(chosen(runner.model, parameters, strategy, horizon))
     runner.inputs(values)  # refuses bad values before any work
     names, notes = chosen_outputs(system, runner, outputs, values)
     if only is not None and "objective" not in names:
