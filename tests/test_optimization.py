@@ -14,6 +14,7 @@ from sympy import Eq, Piecewise, floor, log, sqrt
 import hcvgen
 from benchmarks.casadi_peer import Program
 from benchmarks.problems import draws
+from hcvgen import t
 
 
 def solve(model, **options):
@@ -172,6 +173,7 @@ def test_equalities():
     [
         (lambda model, x, u: model.constrain_final(x >= 2), "final x >= 2"),
         (lambda model, x, u: model.constrain_final(x >= 1.001), "final x >= 1.001"),
+        (lambda model, x, u: model.constrain_final(x >= 1.00001), "final x >= 1.00001"),
         (lambda model, x, u: model.constrain(x >= 0.1), "x >= 0.1"),
         (
             lambda model, x, u: (model.constrain_final(Eq(x, 0.9)), model.constrain_total(u, at_most=0.1)),
@@ -196,6 +198,22 @@ def test_an_epidemic_that_cannot_be_capped(options):
     assert result.status == "infeasible"
     assert result.evidence.constraint_violation > 0.1
     assert "I <= cap" in result.message
+
+
+@pytest.mark.parametrize("weight", [1e-8, 1e6, 1e10, 1e14])
+def test_a_costly_limit_is_not_taken_for_one_out_of_reach(weight):
+    model, x, u = gallery.integrator("costly", bounds=(None, None))
+    model.minimize(model.parameter("c", 1) * u**2)
+    model.constrain_final(x >= 1)
+    assert solve(model, parameters={"c": weight}).objective == pytest.approx(weight, rel=1e-6)
+
+
+@pytest.mark.parametrize("depth", [1, 1e3, 1e6])
+def test_a_moving_limit_is_met_however_far_off_it_starts(depth):
+    model, x, u = gallery.integrator("moving")
+    model.minimize(u**2)
+    model.constrain(x >= t / 2 - model.parameter("depth", 1) * (1 - t) ** 2)
+    assert solve(model, parameters={"depth": depth}).objective == pytest.approx(0.25, rel=1e-6)  # u = 1/2
 
 
 @pytest.mark.parametrize("method", ["auto", "newton"])

@@ -1,4 +1,7 @@
-"""Small dense linear algebra for use inside compiled loops, where a call to LAPACK costs more than the work."""
+"""Small dense linear algebra for use inside compiled loops, where a call to LAPACK costs more than the work.
+
+Matrices have padded rows (see `rows`).
+"""
 
 import math
 
@@ -6,6 +9,7 @@ import numpy as np
 
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.machine_code import compiled
+from hcvgen.runtime.rows import combine, mix
 
 
 @compiled
@@ -23,25 +27,27 @@ def swap(a: Array, b: Array) -> None:
 
 @compiled
 def lu_factor(a: Array, pivots: np.ndarray) -> bool:
-    """LU in place, with row exchanges and the diagonal inverted. False if singular or not finite."""
-    n = len(a)
+    """LU in place, with row exchanges. False if singular or not finite.
+
+    The diagonal of U is 1, and that of L is kept inverted.
+    """
+    n = np.uint64(len(a))
     for k in range(n):
-        best = k
-        for i in range(k + 1, n):
-            if abs(a[i, k]) > abs(a[best, k]):
-                best = i
+        best, largest, after = k, abs(a[k, k]), k + np.uint64(1)
+        for i in range(after, n):
+            if 0.1 * abs(a[i, k]) > largest:  # a pivot within a tenth of the largest will do
+                best, largest = i, abs(a[i, k])
         pivots[k] = best
         if best != k:
-            for j in range(n):
-                a[k, j], a[best, j] = a[best, j], a[k, j]
-        if not 0.0 < abs(a[k, k]) < math.inf:
+            swap(a[k], a[best])
+        if not 0.0 < largest < math.inf:
             return False
-        a[k, k] = 1.0 / a[k, k]
-        for i in range(k + 1, n):
-            factor = a[i, k] = a[i, k] * a[k, k]
-            if factor != 0.0:
-                for j in range(np.uint64(k + 1), np.uint64(n)):
-                    a[i, j] -= factor * a[k, j]
+        inverse = 1.0 / a[k, k]
+        mix(a[k], 0.0, inverse, a[k], after)
+        for i in range(after, n):
+            if a[i, k] != 0.0:
+                mix(a[i], 1.0, -a[i, k], a[k], after)
+        a[k, k] = inverse
     return True
 
 
@@ -60,36 +66,26 @@ def lu_solve(a: Array, pivots: np.ndarray, b: Array) -> None:
     for i in range(n):
         total = b[pivots[i]]
         b[pivots[i]] = b[i]
-        for j in range(np.uint64(i)):
-            total -= a[i, j] * b[j]
-        b[i] = total
-    for i in range(n - 1, -1, -1):
-        total = b[i]
-        for j in range(np.uint64(i + 1), np.uint64(n)):
+        for j in range(i):
             total -= a[i, j] * b[j]
         b[i] = total * a[i, i]
+    for i in range(n - 2, -1, -1):
+        total = b[i]
+        for j in range(n - 1, i, -1):  # the entry found last is needed last
+            total -= a[np.uint64(i), np.uint64(j)] * b[np.uint64(j)]
+        b[i] = total
 
 
 @compiled
 def lu_solve_columns(a: Array, pivots: np.ndarray, b: Array) -> None:
     """Overwrite each column of b with its solution."""
-    n, columns = b.shape
+    n = len(a)
     for i in range(n):
-        for c in range(columns):
-            b[i, c], b[pivots[i], c] = b[pivots[i], c], b[i, c]
-        for j in range(i):
-            factor = a[i, j]
-            if factor != 0.0:
-                for c in range(columns):
-                    b[i, c] -= factor * b[j, c]
-    for i in range(n - 1, -1, -1):
-        for j in range(i + 1, n):
-            factor = a[i, j]
-            if factor != 0.0:
-                for c in range(columns):
-                    b[i, c] -= factor * b[j, c]
-        for c in range(columns):
-            b[i, c] *= a[i, i]
+        if pivots[i] != i:
+            swap(b[i], b[pivots[i]])
+        combine(b[i], a[i, i], -a[i, i], a[i], b, 0, i)
+    for i in range(n - 2, -1, -1):
+        combine(b[i], 1.0, -1.0, a[i], b, i + 1, n)
 
 
 @compiled
@@ -97,32 +93,14 @@ def lu_solve_transposed(a: Array, pivots: np.ndarray, b: Array) -> None:
     """Overwrite the vector b with the solution for the transposed matrix."""
     n = len(a)
     for i in range(n):
-        value = b[i] = b[i] * a[i, i]
-        for j in range(np.uint64(i + 1), np.uint64(n)):
-            b[j] -= a[i, j] * value
+        total = b[i]
+        for j in range(i):
+            total -= a[j, i] * b[j]
+        b[i] = total
     for i in range(n - 1, -1, -1):
-        value = b[i]
-        for j in range(np.uint64(i)):
-            b[j] -= a[i, j] * value
+        total = b[i]
+        for j in range(n - 1, i, -1):
+            total -= a[np.uint64(j), np.uint64(i)] * b[np.uint64(j)]
+        b[i] = total * a[i, i]
     for i in range(n - 1, -1, -1):
         b[i], b[pivots[i]] = b[pivots[i]], b[i]
-
-
-@compiled
-def add_congruence(a: Array, z: Array, scratch: Array, out: Array) -> None:
-    """Add the transpose of z, times a, times z to `out`. `scratch` has at least the shape of z."""
-    rows, columns = z.shape
-    for i in range(rows):
-        for c in range(columns):
-            scratch[i, c] = 0.0
-        for j in range(rows):
-            factor = a[i, j]
-            if factor != 0.0:
-                for c in range(columns):
-                    scratch[i, c] += factor * z[j, c]
-    for i in range(rows):
-        for r in range(columns):
-            factor = z[i, r]
-            if factor != 0.0:
-                for c in range(columns):
-                    out[r, c] += factor * scratch[i, c]

@@ -8,13 +8,17 @@ import numpy as np
 from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.explicit import DONE, STUCK, TOO_LONG
 from hcvgen.runtime.intrinsics import call, check_interrupt
-from hcvgen.runtime.linear import lu_factor, lu_solve, positive_determinant
-from hcvgen.runtime.machine_code import compiled, entry_point
+from hcvgen.runtime.linear import copy, lu_factor, lu_solve, positive_determinant
+from hcvgen.runtime.machine_code import allocating, compiled, entry_point
 from hcvgen.runtime.references import reference
+from hcvgen.runtime.rows import padded
 
 C = np.array([(4 - 6**0.5) / 10, (4 + 6**0.5) / 10, 1.0])
 A = (C[:, None] ** [1, 2, 3] / [1, 2, 3]) @ np.linalg.inv(C[:, None] ** [0, 1, 2])
 B = A[2].copy()
+POINTS = np.array([0.0, *C])  # a step's start and its stages
+LAGRANGE = np.linalg.inv(POINTS[:, None] ** np.arange(4))  # from the values at the points to the cubic through them
+_HALVES = (0.5 * np.array([C, 1.0 + C]))[:, :, None] ** np.arange(4) @ LAGRANGE
 
 
 class Stepper(NamedTuple):
@@ -35,6 +39,23 @@ def stepper(values: int, gradients: int, parameters: Array, n: int, m: int, widt
     return Stepper(values, gradients, parameters, np.eye(width), *scratch)
 
 
+class Halving(NamedTuple):
+    """The scratch space for taking a step again in two halves."""
+
+    x: Array
+    ends: Array
+    stages: Array
+    lu: Array
+    pivots: np.ndarray
+
+
+@allocating
+def halving(s: Stepper, width: int) -> Halving:
+    size = len(s.residual)
+    ends, stages = np.empty(2 * s.controls.shape[1]), np.empty((3, size // 3))
+    return Halving(np.empty(width), ends, stages, padded(1, size, size)[0], np.empty(size, np.intp))
+
+
 @compiled
 def stage_controls(s: Stepper, ends: Array) -> None:
     """The controls at the stages, from their values at the start and then at the end of the step."""
@@ -52,69 +73,113 @@ def factor(s: Stepper, t: float, end: float, stages: Array, rows: int, lu: Array
         call(
             s.gradients, (end - (1.0 - C[j]) * h, stages[j], s.controls[j], s.parameters, rows, s.unit, s.jacobians[j])
         )
-    for i in range(3):
+    jacobians = s.jacobians
+    for j in range(3):
         for r in range(n):
-            for j in range(3):
-                for c in range(n):
-                    lu[i * n + r, j * n + c] = -h * A[i, j] * s.jacobians[j, r, c]
-            lu[i * n + r, i * n + r] += 1.0
+            for c in range(n):
+                entry = -h * jacobians[j, r, c]
+                for i in range(3):
+                    lu[np.uint64(i * n + r), np.uint64(j * n + c)] = A[i, j] * entry
+    for i in range(3 * n):
+        lu[i, i] += 1.0
     return lu_factor(lu, pivots)
 
 
 @compiled
 def solve_stages(
-    s: Stepper, t: float, end: float, x: Array, stages: Array, lu: Array, pivots: np.ndarray, factored: bool
+    s: Stepper,
+    t: float,
+    end: float,
+    x: Array,
+    stages: Array,
+    lu: Array,
+    pivots: np.ndarray,
+    factored: bool,
+    precision: float,
 ) -> bool:
-    """Newton's method from the guess in `stages`, to rounding. Leaves the outputs at the stages in `s`.
+    """Newton's method from the guess in `stages`, to a relative `precision`. Leaves the outputs at the stages in `s`.
 
     A factorisation from nearby is kept for as long as it converges quickly.
     """
-    n, h = len(x), end - t
-    last = math.inf
+    n, h, outputs, residual = stages.shape[1], end - t, s.outputs, s.residual
+    last, close = math.inf, False
     for iteration in range(30):
         for j in range(3):
-            call(s.values, (end - (1.0 - C[j]) * h, stages[j], s.controls[j], s.parameters, s.outputs[j]))
-        if last < 1e-12:
+            call(s.values, (end - (1.0 - C[j]) * h, stages[j], s.controls[j], s.parameters, outputs[j]))
+        if close:
             return True
         if not factored and not factor(s, t, end, stages, n, lu, pivots):
             return False
-        for j in range(3):
-            for i in range(n):
-                slope = A[j, 0] * s.outputs[0, i] + A[j, 1] * s.outputs[1, i] + A[j, 2] * s.outputs[2, i]
-                s.residual[j * n + i] = x[i] + h * slope - stages[j, i]
-        lu_solve(lu, pivots, s.residual)
+        for i in range(n):
+            for j in range(3):
+                slope = A[j, 0] * outputs[0, i] + A[j, 1] * outputs[1, i] + A[j, 2] * outputs[2, i]
+                residual[np.uint64(j * n + i)] = x[i] + h * slope - stages[j, i]
+        lu_solve(lu, pivots, residual)
         change, moved, largest = 0.0, 0.0, 0.0
         for i in range(n):
             move, size = 0.0, abs(x[i])
             for j in range(3):
-                stages[j, i] += s.residual[j * n + i]
-                move, size = move + abs(s.residual[j * n + i]), size + abs(stages[j, i])
+                correction = residual[np.uint64(j * n + i)]
+                stages[j, i] += correction
+                move, size = move + abs(correction), size + abs(stages[j, i])
             change, moved, largest = change + move / (size + 1e-300), moved + move, largest + size
         if not change < math.inf:
             return False
         stalled = change > 0.05 * last
         if stalled and iteration > 2 and moved < 1e-13 * largest:  # what still moves is rounding in a tiny state
             change = 0.0
+        close = change < max(precision, 1e-12) or (iteration > 0 and change * change < precision * last)
         factored, last = not stalled, change
     return False
 
 
 @compiled
-def advance(
-    s: Stepper, t: float, end: float, x: Array, ends: Array, stages: Array, lu: Array, pivots: np.ndarray, out: Array
+def solve_anyhow(
+    s: Stepper,
+    t: float,
+    end: float,
+    x: Array,
+    stages: Array,
+    lu: Array,
+    pivots: np.ndarray,
+    factored: bool,
+    precision: float,
 ) -> bool:
-    """One step with no guess. `x` holds the states and then integrals of the other outputs; `out` may be `x`."""
-    n = stages.shape[1]
+    """`solve_stages` from the guess, and if that fails from the states at the start."""
+    if solve_stages(s, t, end, x, stages, lu, pivots, factored, precision):
+        return True
     for j in range(3):
-        for i in range(n):
-            stages[j, i] = x[i]
-    stage_controls(s, ends)
-    if not solve_stages(s, t, end, x[:n], stages, lu, pivots, False):
-        return False
+        copy(x, stages[j])
+    return solve_stages(s, t, end, x, stages, lu, pivots, False, precision)
+
+
+@compiled
+def arrive(s: Stepper, h: float, x: Array, stages: Array, out: Array) -> None:
+    """The end of the step just solved. `x` holds the states, then integrals of the other outputs. `out` may be `x`."""
     for i in range(len(x)):
         mean = B[0] * s.outputs[0, i] + B[1] * s.outputs[1, i] + B[2] * s.outputs[2, i]
-        out[i] = stages[2, i] if i < n else x[i] + (end - t) * mean
-    return True
+        out[i] = stages[2, i] if i < stages.shape[1] else x[i] + h * mean
+
+
+@compiled
+def half_step(
+    s: Stepper, w: Halving, t: float, end: float, start: Array, ends: Array, stages: Array, half: int, precision: float
+) -> bool:
+    """Take the first (0) and then the second (1) half of a step whose `stages` are known. Its end goes to `w.x`."""
+    if half == 0:
+        copy(start, w.x)
+    for j in range(3):
+        for i in range(stages.shape[1]):
+            guess = _HALVES[half, j, 0] * start[i]
+            for q in range(3):
+                guess += _HALVES[half, j, q + 1] * stages[q, i]
+            w.stages[j, i] = guess
+    part(ends, 0.5 * half, 0.5 * half + 0.5, w.ends)
+    stage_controls(s, w.ends)
+    first, last = (0.5 * (t + end), end) if half else (t, 0.5 * (t + end))
+    solved = solve_anyhow(s, first, last, w.x, w.stages, w.lu, w.pivots, half == 1, precision)
+    arrive(s, last - first, w.x, w.stages, w.x)
+    return solved
 
 
 @compiled
@@ -165,8 +230,8 @@ def march(
     """
     s = reference(stepper)
     n, width, span = len(s.residual) // 3, len(start), times[-1] - times[0]
-    lu, pivots, stages = np.empty((3 * n, 3 * n)), np.empty(3 * n, np.intp), np.empty((3, n))
-    x, whole, halves, ends = start.copy(), np.empty(width), np.empty(width), np.empty(controls.shape[1])
+    w, stages, precision = halving(s, width), np.empty((3, n)), max(1e-5 * rtol, 1e-15)
+    x, whole, halves, ends = start.copy(), np.empty(width), w.x, np.empty(controls.shape[1])
     nodes[0] = t = times[0]
     for i in range(width):
         states[0, i] = x[i]
@@ -176,19 +241,19 @@ def march(
         while t < times[k + 1]:
             pieces = math.ceil((times[k + 1] - t) / wanted)
             end = times[k + 1] if pieces <= 1 else t + (times[k + 1] - t) / pieces
-            middle, error = 0.5 * (t + end), math.inf
+            error = math.inf
             if tried > 2_000_000 or kept + 1 == len(nodes):
                 return TOO_LONG, kept, culprit
-            solved = True
-            for first, last, source, target in (
-                (t, middle, x, halves),
-                (middle, end, halves, halves),
-                (t, end, x, whole),
-            ):
-                part(controls[k], (first - left) / length, (last - left) / length, ends)
-                solved = solved and advance(s, first, last, source, ends, stages, lu, pivots, target)
+            part(controls[k], (t - left) / length, (end - left) / length, ends)
+            stage_controls(s, ends)
+            for j in range(3):
+                copy(x, stages[j])
+            solved = solve_stages(s, t, end, x, stages, w.lu, w.pivots, False, precision)
+            arrive(s, end - t, x, stages, whole)
+            rise = growth(s, end - t, stages, w.lu, w.pivots) if t > 0.0 or end > 1e-4 * span else 0.0
+            for half in range(2):
+                solved = solved and half_step(s, w, t, end, x, ends, stages, half, precision)
             if solved:
-                rise = growth(s, end - t, stages, lu, pivots) if t > 0.0 or end > 1e-4 * span else 0.0
                 error = (rise / 2.0) ** 5 if rise > 2.0 else 0.0
                 for i in range(len(atol)):
                     size = abs(whole[i] - halves[i]) / (atol[i] + rtol * max(abs(x[i]), abs(halves[i])))

@@ -1,47 +1,46 @@
 """The arcs of a control, on a bound or between the bounds, and the switches from one to the next."""
 
-from itertools import pairwise
+from collections.abc import Iterator
 
 import numpy as np
 
 from hcvgen.runtime.breakpoints import SLIVER, Array
+from hcvgen.runtime.newton.course import Course
 from hcvgen.runtime.newton.layout import Problem
-from hcvgen.runtime.newton.mesh import Course
 
 LOWER, INSIDE, UPPER = -1, 0, 1
 _ON_BOUND = 1e-3  # as a share of the range
 _BRIEF = 5e-3  # an arc under this share of the horizon, between two others, is taken for their junction
 
 
-def arcs(problem: Problem, course: Course, i: int) -> list[tuple[int, int, int]]:
-    """Control i's arcs: the kind, the first step, and the step after the last."""
-    ends, margin = course.controls[:, i :: len(problem.spans)], _ON_BOUND * problem.spans[i]
-    kinds = (ends.min(axis=1) > problem.bounds[1, i] - margin) * UPPER
-    kinds += (ends.max(axis=1) < problem.bounds[0, i] + margin) * LOWER
-    whole = np.flatnonzero(~course.slivers)
-    changes = whole[1:][np.diff(kinds[whole]) != 0].tolist()
-    starts = [int(whole[0]), *changes]
-    return [
-        (int(kinds[k]), first, last)
-        for k, (first, last) in zip(starts, pairwise([0, *changes, len(kinds)]), strict=True)
-    ]
+Arc = tuple[int, int, int]  # the kind, the first step, and the step after the last
 
 
-def junction_steps(problem: Problem, course: Course) -> np.ndarray:
-    """Which steps border a change of arc."""
-    bordering = np.zeros(len(course.controls), dtype=bool)
-    for i in range(len(problem.spans)):
-        for _, first, _ in arcs(problem, course, i)[1:]:
-            bordering[first - 1 : first + 1] = True
-    return bordering
+def arcs(problem: Problem, course: Course) -> list[list[Arc]]:
+    """Those of each control. A sliver belongs to the arc before it."""
+    m, whole, margins = len(problem.spans), (~course.slivers).nonzero()[0], _ON_BOUND * problem.spans
+    left, right = course.controls[whole, :m], course.controls[whole, m:]
+    kinds = UPPER * (np.minimum(left, right) > problem.bounds[1] - margins)
+    kinds += LOWER * (np.maximum(left, right) < problem.bounds[0] + margins)
+    found = []
+    for column in kinds.T:
+        changes = (column[1:] != column[:-1]).nonzero()[0] + 1
+        edges = [0, *whole[changes].tolist(), len(course.controls)]
+        found.append(list(zip([int(column[0]), *column[changes].tolist()], edges, edges[1:], strict=False)))
+    return found
 
 
-def _crossings(problem: Problem, course: Course, i: int) -> list[tuple[float, float, float, int]]:
+def junction_steps(problem: Problem, course: Course) -> list[int]:
+    """The steps that border a change of arc."""
+    return [k for runs in arcs(problem, course) for _, first, _ in runs[1:] for k in (first - 1, first)]
+
+
+def _crossings(problem: Problem, course: Course, i: int, runs: list[Arc]) -> list[tuple[float, float, float, int]]:
     """Where control i passes briefly from one bound to the other: the start, the switch, the end, the first bound.
 
     The switch is the time at which a single jump uses as much of the control.
     """
-    found, m, runs = [], len(problem.spans), arcs(problem, course, i)
+    found, m = [], len(problem.spans)
     for (before, _, _), (kind, first, last), (after, _, _) in zip(runs, runs[1:], runs[2:], strict=False):
         start, end = course.times[first], course.times[last]
         if kind == INSIDE and before == -after and (last - first <= 2 or end - start < _BRIEF * course.times[-1]):
@@ -53,21 +52,20 @@ def _crossings(problem: Problem, course: Course, i: int) -> list[tuple[float, fl
 
 def sharpened(problem: Problem, course: Course, jumping: list[int], snap: float) -> Course:
     """The course with each crossing of the `jumping` controls made a jump, and near misses of 0 or a bound mended."""
-    m = len(problem.spans)
-    crossings = [(i, *crossing) for i in jumping for crossing in _crossings(problem, course, i)]
+    m, runs = len(problem.spans), arcs(problem, course) if jumping else []
+    crossings = [(i, *crossing) for i in jumping for crossing in _crossings(problem, course, i, runs[i])]
     switches = [switch for _, _, switch, _, _ in crossings]
     apart = [switch for switch in switches if np.abs(course.times - switch).min() > 100 * SLIVER * course.times[-1]]
-    course = course.on(np.union1d(course.times, apart))
+    course = course.on(np.union1d(course.times, apart) if apart else course.times)
     controls, middles = course.controls, 0.5 * (course.times[:-1] + course.times[1:])
     for i, start, switch, end, before in crossings:
         first, second = problem.bounds[:, i] if before == LOWER else problem.bounds[::-1, i]
         controls[(start < middles) & (middles < switch), i::m] = first
         controls[(switch <= middles) & (middles < end), i::m] = second
-    spans = np.tile(problem.spans, 2)
-    lower, upper = np.hstack([problem.bounds, problem.bounds])
-    for bound in (np.clip(0.0, lower, upper), lower, upper):
-        controls = np.where(np.abs(controls - bound) < snap * spans, bound, controls)
-    return Course(course.times, controls)
+    (lower, upper), levels = problem.bounds, controls.reshape(-1, m)
+    for bound in (np.minimum(np.maximum(0.0, lower), upper), lower, upper):
+        np.copyto(levels, bound, where=np.abs(levels - bound) < snap * problem.spans)
+    return course
 
 
 def pulsed(problem: Problem, course: Course, concave: list[int], pieces: int) -> Course:
@@ -89,11 +87,15 @@ def pulsed(problem: Problem, course: Course, concave: list[int], pieces: int) ->
     return course
 
 
-def switch_times(problem: Problem, course: Course, i: int) -> list[float]:
-    """The times at which control i changes arc."""
-    changes = [float(course.times[first]) for _, first, _ in arcs(problem, course, i)[1:]]
-    groups = np.split(np.array(changes), np.flatnonzero(np.diff(changes) > 2e-4 * course.times[-1]) + 1)
-    return [float(group.mean()) for group in groups if len(group)]
+def switch_times(problem: Problem, course: Course) -> Iterator[list[float]]:
+    """For each control, the times at which it changes arc. Changes that all but coincide count as one."""
+    for runs in arcs(problem, course):
+        groups: list[list[float]] = []
+        for time in (float(course.times[first]) for _, first, _ in runs[1:]):
+            if not groups or time - groups[-1][-1] > 2e-4 * course.times[-1]:
+                groups.append([])
+            groups[-1].append(time)
+        yield [sum(group) / len(group) for group in groups]
 
 
 def table(problem: Problem, course: Course) -> tuple[Array, Array, np.ndarray]:

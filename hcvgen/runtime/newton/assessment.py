@@ -1,18 +1,19 @@
 """Reading the table of errors: how good a solution is, and where its mesh must be finer."""
 
 import math
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.breakpoints import SLIVER, Array
+from hcvgen.runtime.machine_code import allocating, compiled, entry_point
 from hcvgen.runtime.newton import errors
-from hcvgen.runtime.newton.layout import Problem
-from hcvgen.runtime.newton.outcome import Solution, multipliers
+from hcvgen.runtime.newton.barrier import end_constraint
+from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem
+from hcvgen.runtime.references import reference
 
 
-@dataclass(frozen=True)
-class Assessment:
+class Assessment(NamedTuple):
     """Relative errors. Those by step leave out what the barrier causes, since no mesh would mend it."""
 
     integration: Array  # by step
@@ -25,6 +26,7 @@ class Assessment:
     chatter: float  # what a concave cost exceeds its chord by
     violation: float  # where the constraints are imposed
     penalty: float  # absolute: that violation at the multipliers' prices
+    breach: float  # the violation, or the share of the objective that it buys if that is larger
     drift: float
 
     @property
@@ -32,7 +34,7 @@ class Assessment:
         return self.residual + self.discretisation
 
     def within(self, aim: float) -> bool:
-        return self.error <= 0.8 * aim and self.violation + self.between.max() <= 0.8 * aim
+        return self.error <= 0.8 * aim and self.breach + self.between.max() <= 0.8 * aim
 
     def pieces(self, aim: float, solved: bool) -> Array:
         """For each step, the fewest pieces that should bring each kind of error within its share of the aim.
@@ -41,47 +43,83 @@ class Assessment:
         """
         aim = max(aim, 1e-3 * min(self.error, 10.0))
         wanted = np.cbrt(self.between / (0.2 * aim))
-        for local, order, share in ((self.integration, 4, 0.1), (solved * self.representation, 2, 0.15)):
+        for local, order, share in ((self.integration, 4, 0.1), (self.representation, 2, 0.15))[: 1 + solved]:
             if local.sum() > 2 * share * aim:
                 roots = local ** (1 / (order + 1))
                 wanted = np.maximum(wanted, roots * (roots.sum() / (share * aim)) ** (1 / order))
         return wanted
 
 
-def assess(problem: Problem, solution: Solution, scanned: np.ndarray, scale: float, barrier: float) -> Assessment:
+@entry_point("the Newton sweep's error estimate")
+def assess(
+    records: tuple[Problem, Path, Duals, Local], times: Array, scanned: np.ndarray, scale: float, barrier: float
+) -> Assessment:
     """`scale` is the size of the objective, and `barrier` the absolute size of the barrier."""
-    course, path, duals = solution.course, solution.path, solution.duals
-    table, better = errors.estimate((problem, path, duals, solution.local), course.times, scanned)
-    table[~(table < np.inf)] = scale
-    violation, penalty, between = 0.0, 0.0, np.zeros(len(table))
-    if len(problem.equality):
-        totals, paths = len(problem.limits), len(problem.mixed)
-        own = slice(totals, totals + paths)
-        along = np.maximum(path.excess, -path.excess * problem.equality[own]).max(axis=1) * ~course.slivers[:, None]
-        excess = np.concatenate([path.ends[1 : 1 + totals], along.max(axis=0), path.ends[1 + totals :]])
-        excess = np.abs(excess) * (problem.equality | (excess > 0))
-        violation = float((excess / problem.least_sizes).max())
-        between = np.maximum(table[:, errors.VIOLATION] - (along / problem.least_sizes[own]).max(axis=1, initial=0), 0)
-        # A violation at the points themselves is the barrier's doing, and no finer mesh would mend it.
-        violated = 0.5 * (np.abs(duals.path).sum(axis=1) * np.maximum(along, 0)).sum(axis=1)
-        table[:, errors.SLACKNESS] = np.maximum(table[:, errors.SLACKNESS] - violated, 0)
-        # While limits are far from met, the penalty is what is being minimised.
-        penalty = float(np.abs(multipliers(problem, duals)) @ excess)
-        scale = max(scale, penalty)
-    integration, slackness, gap, far, chord = table.T[: errors.VIOLATION] / scale
-    shares = course.lengths / course.times[-1]
-    blur = barrier / scale * shares
-    level, size = table[:, errors.HAMILTONIAN], max(table[:, errors.TERMS].max(), scale / course.times[-1])
+    problem, path, duals = reference(records[0]), reference(records[1]), reference(records[2])
+    prices, violations = _violations(problem, times, path, duals)
+    violation, penalty, steps = 0.0, 0.0, len(times) - 1
+    for c in range(len(prices)):
+        violation, penalty = max(violation, violations[c]), penalty + prices[c] * violations[c]
+    scale = max(scale, penalty)  # while limits are far from met, the penalty is what is being minimised
+    strictness = np.empty(len(prices))
+    for c in range(len(prices)):
+        strictness[c] = max(1.0, prices[c] / scale) / problem.least_sizes[c]
+
+    table, better = errors.estimate(problem, times, path, duals, reference(records[3]), scanned, strictness)
+    by_step, sums = np.empty((4, steps)), np.zeros(errors.BETWEEN)
+    for k in range(steps):
+        row = table[k]
+        for column in range(len(sums)):
+            row[column] = row[column] / scale if row[column] < math.inf else 1.0
+            sums[column] += row[column]
+        blur = (len(problem.spans) + 2 * len(problem.mixed)) * barrier / scale * (times[k + 1] - times[k]) / times[-1]
+        by_step[0, k], by_step[1, k] = row[errors.INTEGRATION], max(row[errors.GAP] + row[errors.SLACKNESS] - blur, 0.0)
+        by_step[2, k], by_step[3, k] = (
+            row[errors.BETWEEN] if row[errors.BETWEEN] < math.inf else 1.0,
+            row[errors.FAR_GAP],
+        )
     return Assessment(
-        integration=integration,
-        representation=np.maximum(gap + slackness - (len(problem.spans) + 2 * len(problem.mixed)) * blur, 0),
-        between=between,
-        far=far,
+        integration=by_step[0],
+        representation=by_step[1],
+        between=by_step[2],
+        far=by_step[3],
         better=better,
-        residual=float(gap.sum() + far.sum()),
-        discretisation=float(integration.sum() + slackness.sum()),
-        chatter=float(chord.sum()),
+        residual=sums[errors.GAP] + sums[errors.FAR_GAP],
+        discretisation=sums[errors.INTEGRATION] + sums[errors.SLACKNESS],
+        chatter=sums[errors.CHORD],
         violation=violation,
         penalty=penalty,
-        drift=math.sqrt(shares @ (level - shares @ level) ** 2) / float(size),
+        breach=max(violation, penalty / scale),
+        drift=_drift(times, table, scale),
     )
+
+
+@allocating
+def _violations(problem: Problem, times: Array, path: Path, duals: Duals) -> tuple[Array, Array]:
+    """By constraint, and both relative to its size: the price, and the worst violation where it is imposed."""
+    prices, worst = np.zeros(len(problem.equality)), np.zeros(len(problem.equality))
+    for e in range(1, len(path.ends)):
+        c = end_constraint(problem, e)
+        prices[c], worst[c] = duals.ends[e], errors.violated(problem, c, path.ends[e])
+    for k in range(len(times) - 1):
+        for j in range(4):
+            for i in range(len(problem.mixed)):
+                c = len(problem.limits) + i
+                prices[c] += duals.path[k, j, i]
+                if times[k + 1] - times[k] >= SLIVER * times[-1]:
+                    worst[c] = max(worst[c], errors.violated(problem, c, path.excess[k, j, i]))
+    for c in range(len(prices)):
+        prices[c], worst[c] = abs(prices[c]) * problem.least_sizes[c], worst[c] / problem.least_sizes[c]
+    return prices, worst
+
+
+@compiled
+def _drift(times: Array, table: Array, scale: float) -> float:
+    """The standard deviation of H over time, relative to the largest size that its terms reach."""
+    mean, variance, size = 0.0, 0.0, scale / times[-1]
+    for k in range(len(table)):
+        mean += (times[k + 1] - times[k]) / times[-1] * table[k, errors.HAMILTONIAN]
+        size = max(size, table[k, errors.TERMS])
+    for k in range(len(table)):
+        variance += (times[k + 1] - times[k]) / times[-1] * (table[k, errors.HAMILTONIAN] - mean) ** 2
+    return math.sqrt(variance) / size if variance + size < math.inf else 1.0

@@ -7,8 +7,10 @@ of the limit, so no feasible start is needed, and where there is no feasible con
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from hcvgen.runtime.breakpoints import Array
-from hcvgen.runtime.machine_code import compiled
+from hcvgen.runtime.machine_code import allocating, compiled
 from hcvgen.runtime.newton.layout import SHARES, Duals, Local, Path, Problem
 
 
@@ -86,6 +88,29 @@ def merit(problem: Problem, b: Barrier, times: Array, path: Path, duals: Duals) 
     return total
 
 
+@allocating
+def centred_duals(problem: Problem, b: Barrier, times: Array, path: Path, coarser: Array, earlier: Duals) -> Duals:
+    """Multipliers for a new mesh. Those of the bounds suit the barrier; others come from the `coarser` mesh."""
+    steps, controls, paths = len(path.controls), path.controls.shape[1], len(problem.mixed)
+    duals, parent = Duals(np.zeros((steps, controls, 2)), np.zeros((steps, 4, paths)), earlier.ends.copy()), 0
+    for k in range(steps):
+        h = times[k + 1] - times[k]
+        for i in range(controls):
+            for side in range(2):
+                duals.bounds[k, i, side] = (
+                    0.5 * b.mu * b.scale * h / times[-1] / room(problem, i, side, path.controls[k, i])
+                )
+        while parent + 2 < len(coarser) and coarser[parent + 1] <= times[k]:
+            parent += 1
+        for c in range(paths):
+            total = 0.0
+            for j in range(4):
+                total += earlier.path[parent, j, c]
+            for j in range(4):
+                duals.path[k, j, c] = total * h / (coarser[parent + 1] - coarser[parent]) * SHARES[problem.mixed[c], j]
+    return duals
+
+
 @compiled
 def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: Local, duals: Duals) -> None:
     """Move the multipliers by their part of the Newton step from `path`, keeping those of inequalities positive."""
@@ -102,8 +127,8 @@ def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: 
             for c in range(len(problem.mixed)):
                 _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
                 change = 0.0
-                for i in range(local.normals.shape[3]):
-                    change += local.normals[k, j, c, i] * local.moves[k, i]
+                for i in range(local.hessian.shape[1]):
+                    change += local.normals[k, 4 * c + j, i] * local.moves[k, i]
                 equality = problem.equality[len(problem.limits) + c]
                 duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope + curvature * change, equality)
     for e in range(1, len(path.ends)):

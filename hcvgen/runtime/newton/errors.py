@@ -7,63 +7,70 @@ import numpy as np
 from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import call, check_interrupt
 from hcvgen.runtime.linear import copy
-from hcvgen.runtime.machine_code import compiled, entry_point
+from hcvgen.runtime.machine_code import allocating, compiled
 from hcvgen.runtime.newton.barrier import room
-from hcvgen.runtime.newton.layout import POINTS, SHARES, Duals, Local, Path, Problem
-from hcvgen.runtime.radau import advance, part
-from hcvgen.runtime.references import reference
+from hcvgen.runtime.newton.layout import SHARES, Duals, Local, Path, Problem
+from hcvgen.runtime.radau import POINTS, half_step, halving
 
 # The columns of the table of errors. The first five are in units of the objective.
-INTEGRATION, SLACKNESS, GAP, FAR_GAP, CHORD, VIOLATION, HAMILTONIAN, TERMS = range(8)
+INTEGRATION, SLACKNESS, GAP, FAR_GAP, CHORD, BETWEEN, HAMILTONIAN, TERMS = range(8)
 _LEVELS = 16
 
 
-@entry_point("the Newton sweep's error estimate")
-def estimate(records: tuple[Problem, Path, Duals, Local], times: Array, scanned: np.ndarray) -> tuple[Array, Array]:
+@allocating
+def estimate(
+    problem: Problem, times: Array, path: Path, duals: Duals, local: Local, scanned: np.ndarray, strictness: Array
+) -> tuple[Array, Array]:
     """The table of errors, and for each step and `scanned` control a distant level that lowers H (else NaN).
 
     INTEGRATION: the difference from two half steps, priced by the adjoints. SLACKNESS: multiplier times distance
-    from the limit, between the points at which path constraints are imposed. GAP: what H gains from moving the
-    controls nearby; FAR_GAP from moving them anywhere. CHORD: what a concave cost exceeds its chord by.
+    from the limit. GAP: what H gains from moving the controls nearby; FAR_GAP from moving them anywhere. CHORD: what a
+    concave cost exceeds its chord by. BETWEEN: how much further a path constraint is violated between the points at
+    which it is imposed than at them, times its `strictness`.
     """
-    problem, path, duals, local = (
-        reference(records[0]),
-        reference(records[1]),
-        reference(records[2]),
-        reference(records[3]),
-    )
     s, steps = problem.stepper, len(times) - 1
     n, m, y = path.stages.shape[2], len(problem.spans), path.nodes.shape[1]
     table, better = np.zeros((steps, 8)), np.full((steps, m), np.nan)
-    lu, pivots, stages = np.empty((3 * n, 3 * n)), np.empty(3 * n, np.intp), np.empty((3, n))
-    x, ends, vectors = np.empty(y), np.empty(2 * m), np.zeros((4, max(len(s.unit), n + m)))
+    w, vectors = halving(s, y), np.zeros((4, max(len(s.unit), n + m)))
     for k in range(steps):
-        t, h = times[k], times[k + 1] - times[k]
-        if h < SLIVER * times[-1]:
+        if times[k + 1] - times[k] < SLIVER * times[-1]:
             continue
         check_interrupt()
-        copy(path.nodes[k], x)
         for half in range(2):
-            part(path.controls[k], 0.5 * half, 0.5 * half + 0.5, ends)
-            if not advance(
-                s, t + 0.5 * half * h, times[k + 1] if half else t + 0.5 * h, x, ends, stages, lu, pivots, x
+            if not half_step(
+                s, w, times[k], times[k + 1], path.nodes[k], path.controls[k], path.stages[k], half, 1e-14
             ):
                 table[k, INTEGRATION] = math.inf
-            for c in range(len(problem.mixed)):
-                index, multiplier, farthest = len(problem.limits) + c, 0.0, 0.0
-                for j in range(4):
-                    excess = s.outputs[j - 1, y + c] if j else path.excess[k, 3 * half, c]
-                    multiplier, farthest = multiplier + abs(duals.path[k, j, c]), max(farthest, abs(excess))
-                    excess = abs(excess) if problem.equality[index] else excess
-                    table[k, VIOLATION] = max(table[k, VIOLATION], excess / problem.least_sizes[index])
-                table[k, SLACKNESS] += 0.25 * multiplier * farthest
+            _judge_limits(problem, path, duals, k, half, strictness, table[k])
         priced = 0.0
         for i in range(y):
-            priced += local.adjoints[k + 1, i] * (x[i] - path.nodes[k + 1, i])
+            priced += local.adjoints[k + 1, i] * (w.x[i] - path.nodes[k + 1, i])
         table[k, INTEGRATION] += abs(priced) if abs(priced) < math.inf else math.inf
         for j in range(4):
             _judge_point(problem, times, path, duals, local, k, j, scanned, vectors, table[k], better[k])
     return table, better
+
+
+@compiled
+def violated(problem: Problem, c: int, excess: float) -> float:
+    return abs(excess) if problem.equality[c] else max(excess, 0.0)
+
+
+@compiled
+def _judge_limits(problem: Problem, path: Path, duals: Duals, k: int, half: int, strictness: Array, row: Array) -> None:
+    """The path constraints along the half step just taken.
+
+    A violation at the points themselves is left out: it is the barrier's doing, and no finer mesh would mend it.
+    """
+    for i in range(len(problem.mixed)):
+        c, multiplier, farthest, imposed, between = len(problem.limits) + i, 0.0, 0.0, 0.0, 0.0
+        for j in range(4):
+            excess = problem.stepper.outputs[j - 1, path.nodes.shape[1] + i] if j else path.excess[k, 3 * half, i]
+            multiplier, farthest = multiplier + abs(duals.path[k, j, i]), max(farthest, abs(excess))
+            imposed = max(imposed, violated(problem, c, path.excess[k, j, i]))
+            between = max(between, violated(problem, c, excess))
+        row[BETWEEN] = max(row[BETWEEN], (between - imposed) * strictness[c])
+        row[SLACKNESS] += 0.25 * multiplier * max(farthest - imposed, 0.0)
 
 
 @compiled

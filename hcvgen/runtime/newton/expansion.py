@@ -6,18 +6,21 @@ and have no say in where it ends.
 
 import math
 
+import numpy as np
+
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.intrinsics import call, check_interrupt
-from hcvgen.runtime.linear import add_congruence, copy, lu_solve_columns, lu_solve_transposed
+from hcvgen.runtime.linear import copy, lu_solve_columns, lu_solve_transposed
 from hcvgen.runtime.machine_code import compiled
 from hcvgen.runtime.newton.barrier import room
-from hcvgen.runtime.newton.layout import POINTS, SHARES, Duals, Local, Path, Problem
-from hcvgen.runtime.radau import A, B, C, factor, growth, stage_controls
+from hcvgen.runtime.newton.layout import SHARES, Duals, Local, Path, Problem
+from hcvgen.runtime.radau import POINTS, A, B, C, factor, growth, stage_controls
+from hcvgen.runtime.rows import combine, mix
 
 
 @compiled
-def expand(problem: Problem, times: Array, path: Path, duals: Duals, local: Local) -> bool:
-    """False if a derivative is not finite."""
+def expand(problem: Problem, times: Array, path: Path, duals: Duals, local: Local, curved: bool) -> bool:
+    """False if a derivative is not finite. Unless `curved`, the steps keep the Hessians that they have."""
     n = path.stages.shape[2]
     typical = local.vectors[4, :n]
     for i in range(n):
@@ -30,7 +33,8 @@ def expand(problem: Problem, times: Array, path: Path, duals: Duals, local: Loca
         if not _first_order(problem, times, path, local, k):
             return False
         _adjoints(problem, times, duals, local, k)
-        _second_order(problem, times, path, duals, local, k, typical)
+        if curved:
+            _second_order(problem, times, path, duals, local, k, typical)
         if n > 20:
             check_interrupt()
     total = 0.0
@@ -73,14 +77,13 @@ def _first_order(problem: Problem, times: Array, path: Path, local: Local, k: in
     """How the stages, the next node and the path constraints depend on (v, states)."""
     s, h, sensitivities = problem.stepper, times[k + 1] - times[k], local.sensitivities
     n, m, y, width = path.stages.shape[2], len(problem.spans), path.nodes.shape[1], len(s.unit)
-    if len(problem.mixed):
+    jacobians, chains, transition, normals = s.jacobians, local.chains, local.transition[k], local.normals[k]
+    if width > y:
         call(
-            s.gradients,
-            (times[k], path.nodes[k], path.controls[k], s.parameters, width - y, s.unit[y:], s.jacobians[0]),
+            s.gradients, (times[k], path.nodes[k], path.controls[k], s.parameters, width - y, s.unit[y:], jacobians[0])
         )
         for c in range(width - y):
-            copy(s.jacobians[0, c, n:], local.normals[k, 0, c, :m])
-            copy(s.jacobians[0, c, :n], local.normals[k, 0, c, 2 * m :])
+            combine(normals[4 * c], 0.0, 1.0, jacobians[0, c], chains[0], 0, n + m)
     stage_controls(s, path.controls[k])
     if not factor(s, times[k], times[k + 1], path.stages[k], width, local.lu[k], local.pivots[k]):
         return False
@@ -89,35 +92,27 @@ def _first_order(problem: Problem, times: Array, path: Path, local: Local, k: in
     local.growth[k] = growth(s, h, path.stages[k], local.lu[k], local.pivots[k])
     for j in range(3):
         for r in range(n):
+            row = sensitivities[j * n + r]
+            mix(row, 0.0, 1.0, chains[0, r], 0)
             for i in range(m):
                 early, late = 0.0, 0.0
                 for q in range(3):
-                    effect = h * A[j, q] * s.jacobians[q, r, n + i]
+                    effect = h * A[j, q] * jacobians[q, r, np.uint64(n + i)]
                     early, late = early + (1.0 - C[q]) * effect, late + C[q] * effect
-                sensitivities[j * n + r, i], sensitivities[j * n + r, m + i] = early, late
-            for i in range(n):
-                sensitivities[j * n + r, 2 * m + i] = 1.0 if i == r else 0.0
+                row[i], row[m + i] = early, late
     lu_solve_columns(local.lu[k], local.pivots[k], sensitivities)
 
+    for j in range(3):
+        for r in range(n):
+            mix(chains[j + 1, r], 0.0, 1.0, sensitivities[j * n + r], 0)
+        for r in range(n, y):
+            combine(transition[r], 1.0 if j else 0.0, h * B[j], jacobians[j, r], chains[j + 1], 0, n + m)
+        for c in range(width - y):
+            combine(normals[4 * c + j + 1], 0.0, 1.0, jacobians[j, y + c], chains[j + 1], 0, n + m)
     for r in range(n):
-        copy(sensitivities[2 * n + r], local.transition[k, r])
-    for r in range(n, width):
-        for j in range(3):
-            row = local.transition[k, r] if r < y else local.normals[k, j + 1, r - y]
-            weight = h * B[j] if r < y else 1.0
-            if r >= y or j == 0:
-                for i in range(2 * m + n):
-                    row[i] = 0.0
-            for i in range(m):
-                row[i] += weight * (1.0 - C[j]) * s.jacobians[j, r, n + i]
-                row[m + i] += weight * C[j] * s.jacobians[j, r, n + i]
-            for q in range(n):
-                slope = weight * s.jacobians[j, r, q]
-                if slope != 0.0:
-                    for i in range(2 * m + n):
-                        row[i] += slope * sensitivities[j * n + q, i]
-        if r < y:
-            local.transition[k, r, 2 * m + r] = 1.0
+        mix(transition[r], 0.0, 1.0, chains[3, r], 0)
+    for r in range(n, y):
+        transition[r, 2 * m + r] = 1.0
     return True
 
 
@@ -140,7 +135,7 @@ def _adjoints(problem: Problem, times: Array, duals: Duals, local: Local, k: int
     for i in range(n):
         local.adjoints[k, i] = pull[i] + pull[n + i] + pull[2 * n + i]
         for c in range(len(problem.mixed)):
-            local.adjoints[k, i] += duals.path[k, 0, c] * local.normals[k, 0, c, 2 * len(problem.spans) + i]
+            local.adjoints[k, i] += duals.path[k, 0, c] * local.normals[k, 4 * c, 2 * len(problem.spans) + i]
         for j in range(3):
             local.stage_adjoints[k, j, i] = (A[0, j] * pull[i] + A[1, j] * pull[n + i] + A[2, j] * pull[2 * n + i]) / B[
                 j
@@ -155,14 +150,11 @@ def _second_order(
     s, h = problem.stepper, times[k + 1] - times[k]
     n, m, y = len(typical), len(problem.spans), path.nodes.shape[1]
     z, weights, base, nudged = local.vectors[0], local.vectors[1], local.vectors[2], local.vectors[3]
-    second, chain, sensitivities = local.matrices[0], local.chain, local.sensitivities
-    for r in range(2 * m + n):
-        for i in range(2 * m + n):
-            local.hessian[k, r, i] = 0.0
-    mixed = False
+    second, product, chains, hessian = local.matrices[0], local.matrices[1], local.chains, local.hessian[k]
+    first = 1  # only a constraint on the controls has any weight at the step's start
     for c in range(len(problem.mixed)):
-        mixed = mixed or problem.mixed[c] == 1
-    for j in range(0 if mixed else 1, 4):
+        first = min(first, 1 - problem.mixed[c])
+    for j in range(first, 4):
         now, share = times[k + 1] - (1.0 - POINTS[j]) * h if j else times[k], h * SHARES[0, j]
         copy(path.stages[k, j - 1] if j else path.nodes[k, :n], z)
         copy(s.controls[j - 1] if j else path.controls[k, :m], z[n:])
@@ -183,16 +175,13 @@ def _second_order(
             z[i] = value
             for r in range(n + m):
                 entry = (nudged[r] - base[r]) / nudge
-                entry = entry if abs(entry) < math.inf else 0.0
-                second[i, r] = second[r, i] = 0.5 * (entry + second[r, i]) if r < i else entry
+                second[i, r] = entry if abs(entry) < math.inf else 0.0
+            for r in range(i):
+                second[i, r] = second[r, i] = 0.5 * (second[i, r] + second[r, i])
         for i in range(m):
             local.curvatures[k, j, i] = second[n + i, n + i] / share if j else 0.0
 
         for r in range(n + m):
-            for i in range(2 * m + n):
-                chain[r, i] = sensitivities[(j - 1) * n + r, i] if j and r < n else 0.0
-            if r >= n:
-                chain[r, r - n], chain[r, m + r - n] = 1.0 - POINTS[j], POINTS[j]
-            elif j == 0:
-                chain[r, 2 * m + r] = 1.0
-        add_congruence(second, chain, local.matrices[1], local.hessian[k])
+            combine(product[r], 0.0, 1.0, second[r], chains[j], 0, n + m)
+        for r in range(2 * m + n):
+            combine(hessian[r], 1.0 if j > first else 0.0, 1.0, chains[j, :, r], product, 0, n + m)

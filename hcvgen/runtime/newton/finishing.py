@@ -9,8 +9,9 @@ from hcvgen.errors import SolverError
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton import arcs, outcome
 from hcvgen.runtime.newton.assessment import Assessment
+from hcvgen.runtime.newton.course import Course
 from hcvgen.runtime.newton.layout import Problem
-from hcvgen.runtime.newton.mesh import MOST_STEPS, Course
+from hcvgen.runtime.newton.mesh import MOST_STEPS
 from hcvgen.runtime.newton.outcome import Checked, Solution
 from hcvgen.runtime.task import Task
 

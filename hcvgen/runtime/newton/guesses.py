@@ -6,8 +6,9 @@ from itertools import count
 import numpy as np
 
 from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.newton.course import Course
 from hcvgen.runtime.newton.layout import Problem
-from hcvgen.runtime.newton.mesh import Course, inside
+from hcvgen.runtime.newton.mesh import inside
 from hcvgen.runtime.task import Task
 
 _STEPS = 16

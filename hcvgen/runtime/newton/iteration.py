@@ -6,49 +6,65 @@ from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import check_interrupt
 from hcvgen.runtime.linear import copy, swap
 from hcvgen.runtime.machine_code import compiled, entry_point
-from hcvgen.runtime.newton.barrier import Barrier, end_constraint, merit, room, update_duals
+from hcvgen.runtime.newton.barrier import Barrier, centred_duals, end_constraint, merit, room, update_duals
 from hcvgen.runtime.newton.expansion import expand
-from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem
+from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem, new_local
 from hcvgen.runtime.newton.riccati import newton_step
 from hcvgen.runtime.newton.rollout import REACH, roll_out
 from hcvgen.runtime.references import reference
 
-SOLVED, INFEASIBLE, UNFINISHED, COARSE, BROKEN = range(5)
+SOLVED, UNFINISHED, COARSE, BROKEN = range(4)
 
-# A limit whose easing by one part in this many would double the objective is taken to be out of reach.
-_HOPELESS = 1e7
-SMALLEST_MU = 1e-15
+_STALE = 1e-5  # second derivatives are kept until full steps have lowered the objective by this share
 
 
 @entry_point("the Newton sweep")
 def iterate(
-    records: tuple[Problem, Path, Path, Duals, Local],
+    records: tuple[Problem, Path, Duals],
     times: Array,
+    coarser: Array,
     b: Barrier,
     target: float,
     least_scale: float,
     history: Array,
-) -> tuple[int, int, float, float, float]:
-    """Improve the first path and the duals in place, until the barrier is down to `target` or `history` is full.
+) -> tuple[Duals, Local, tuple[int, int, Barrier, float]]:
+    """Improve the path in place, until the barrier is down to `target` or `history` is full.
 
-    Returns a status, the iterations made, the barrier reached and its scale, and the size of the objective.
+    The duals that are given belong to the `coarser` mesh. Returns the new ones and the last expansion; then a status,
+    the iterations made, the barrier reached, and the size of the objective.
     """
-    problem, path, trial, duals, local = (
-        reference(records[0]),
-        reference(records[1]),
-        reference(records[2]),
-        reference(records[3]),
-        reference(records[4]),
+    problem, path = reference(records[0]), reference(records[1])
+    duals, local = centred_duals(problem, b, times, path, coarser, records[2]), new_local(problem, len(times) - 1)
+    return (
+        duals,
+        local,
+        _iterate(problem, times, path, reference(duals), reference(local), b, target, least_scale, history),
     )
+
+
+@compiled
+def _iterate(
+    problem: Problem,
+    times: Array,
+    path: Path,
+    duals: Duals,
+    local: Local,
+    b: Barrier,
+    target: float,
+    least_scale: float,
+    history: Array,
+) -> tuple[int, int, Barrier, float]:
+    trial = local.trial
     status, count, failures, caution, remembered = UNFINISHED, 0, 0, 0.0, 1e-4
-    length, moved, centred = 0.0, True, False
-    if not roll_out(problem, times, path, local, length, trial):
-        return BROKEN, 0, b.mu, b.scale, b.scale
+    length, moved, centred, staleness = 0.0, True, False, math.inf
+    if not roll_out(problem, times, path, local, length, _precision(b), trial):
+        return BROKEN, 0, b, b.scale
     while True:
         check_interrupt()
         if moved:
             _swap(trial, path)
-            finite = expand(problem, times, path, duals, local)
+            finite = expand(problem, times, path, duals, local, staleness > _STALE)
+            staleness = 0.0 if staleness > _STALE else staleness
             if count and (_too_coarse(local) or not finite):  # the fall in the merit may be the mesh's doing
                 _swap(trial, path)
                 status = COARSE
@@ -59,7 +75,7 @@ def iterate(
             if count == 0 or _magnitude(path, least_scale) < 0.1 * b.scale:
                 b = _rescaled(problem, times, path, duals, b, least_scale)
         if b.mu <= target and (centred or failures > 3):
-            status = INFEASIBLE if _pull(problem, duals) > _HOPELESS * b.scale else SOLVED
+            status = SOLVED
             break
         if count == len(history):
             break
@@ -81,55 +97,61 @@ def iterate(
         near = (1e-2 if b.mu <= target or damping > 100.0 * b.mu else 1.0) * b.mu
         centred = decrement <= max(near, 1e-14) * b.scale and caution <= 10.0 * b.mu
         if (centred or failures > 3) and b.mu > target:
-            if _pull(problem, duals) > _HOPELESS * b.scale:
-                status = INFEASIBLE
-                break
             mu = b.mu * (0.1 if b.mu > 1e-5 else 0.05)
             b = Barrier(mu if mu > 2.0 * target else target, b.scale)
             b = _rescaled(problem, times, path, duals, b, least_scale)
             failures, caution, moved, centred = 0, 0.0, False, False
             continue
 
-        length = _line_search(problem, b, times, path, trial, duals, local, decrement)
-        moved = length > 0.0
+        length, fall = _line_search(problem, b, times, path, trial, duals, local, decrement)
+        moved, staleness = (
+            length > 0.0,
+            staleness + decrement / b.scale if length == 1.0 and damping == 0.0 else math.inf,
+        )
         if moved:
             update_duals(problem, b, times, path, local, duals)
         if length < 0.1:
             caution = max(10.0 * damping, 1e-2 * min(decrement / b.scale, 1.0), b.mu)
         elif length >= 1.0:
             caution = 0.1 * caution if caution > b.mu else 0.0
-        failures += length < 1.0 and length * decrement < 1e-2 * b.mu * b.scale
+        failures += length * decrement < 1e-2 * b.mu * b.scale if length < 1.0 else fall < 1e-3 * decrement
         history[count, 0], history[count, 1] = trial.ends[0] if moved else path.ends[0], decrement / b.scale
         history[count, 2] = len(times) - 1
         count += 1
-    return status, count, b.mu, b.scale, _magnitude(path, least_scale)
+    return status, count, b, _magnitude(path, least_scale)
 
 
 @compiled
 def _line_search(
     problem: Problem, b: Barrier, times: Array, path: Path, trial: Path, duals: Duals, local: Local, decrement: float
-) -> float:
-    """Leave in `trial` a path along the step whose merit is lower, and return the length taken; 0 if there is none.
+) -> tuple[float, float]:
+    """Leave in `trial` a path along the step whose merit is lower. Returns the length, or 0 if none does, and the fall.
 
     Where the merit falls faster than a parabola would, as when an outbreak is being put off, the step is lengthened.
     """
     start = merit(problem, b, times, path, duals)
     length, best, least, again = 1.0, 0.0, start + 3e-14 * (abs(start) + b.scale), False
     while length > 1e-4:
-        found = roll_out(problem, times, path, local, length, trial)
+        found = roll_out(problem, times, path, local, length, _precision(b), trial)
         value = merit(problem, b, times, trial, duals) if found else math.inf
         if again:
-            return length if found else 0.0
+            return length if found else 0.0, start - value
         if value <= least - 1e-4 * length * decrement:
             steep = start - value > (0.6 if length == 1.0 else 0.3) * length * decrement
             if not (steep and 1.0 <= length < 1e3 and decrement > b.mu * b.scale):
-                return length
+                return length, start - value
             length, best, least = 3.0 * length, length, value
         elif best:
             length, again = best, True
         else:
             length *= 0.4
-    return 0.0
+    return 0.0, 0.0
+
+
+@compiled
+def _precision(b: Barrier) -> float:
+    """That of the states. The line search must see changes in the merit that are far smaller than the barrier."""
+    return max(1e-7 * b.mu, 1e-15)
 
 
 @compiled

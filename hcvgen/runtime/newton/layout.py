@@ -11,8 +11,9 @@ import numpy as np
 
 from hcvgen.runtime import radau
 from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.machine_code import allocating, compiled
+from hcvgen.runtime.rows import padded
 
-POINTS = np.array([0.0, *radau.C])
 # Quadrature weights of the points: for a constraint on the states alone, whose start repeats the last step's end,
 # and for anything that involves the controls.
 SHARES = np.array([[0.0, *radau.B], [0.07, 0.32, 0.45, 0.16]])
@@ -45,13 +46,13 @@ class Duals(NamedTuple):
 
 
 class Local(NamedTuple):
-    """The problem to second order around a path."""
+    """The problem to second order around a path. Matrices in w have padded rows, with room for one more column."""
 
     lu: Array
     pivots: np.ndarray
     transition: Array  # d(next y)/dw
     hessian: Array  # of the Lagrangian, in (v, states)
-    normals: Array  # d(excess)/d(v, states)
+    normals: Array  # d(excess)/d(v, states), with a row for each path constraint at each point
     end_gradients: Array
     end_hessian: Array
     adjoints: Array  # of y
@@ -60,12 +61,14 @@ class Local(NamedTuple):
     gains: Array  # the feedback: eliminated rows in (w, 1)
     moves: Array  # the full Newton step in w
     growth: Array  # by step
-    vectors: Array  # scratch space
+    trial: Path  # scratch space
+    vectors: Array
     matrices: Array
     sensitivities: Array
-    chain: Array
+    chains: Array  # by point of the step in hand: d(states, controls)/d(v, states)
 
 
+@allocating
 def new_path(problem: Problem, steps: int) -> Path:
     n, m, totals, paths = dimensions(problem)
     ends = np.zeros(1 + len(problem.equality) - paths)
@@ -73,30 +76,40 @@ def new_path(problem: Problem, steps: int) -> Path:
     return Path(np.zeros((steps, 2 * m)), nodes, stages, np.zeros((steps, 4, paths)), ends)
 
 
+@allocating
 def new_local(problem: Problem, steps: int) -> Local:
     n, m, totals, paths = dimensions(problem)
     y, d = n + 1 + totals, 2 * m + n
+    columns = 2 * m + y + 1
+    chains = padded(4, n + m, columns)
+    for j in range(4):
+        for i in range(m):
+            chains[j, n + i, i], chains[j, n + i, m + i] = 1.0 - radau.POINTS[j], radau.POINTS[j]
+    for i in range(n):
+        chains[0, i, 2 * m + i] = 1.0
     return Local(
-        lu=np.empty((steps, 3 * n, 3 * n)),
+        lu=padded(steps, 3 * n, 3 * n),
         pivots=np.empty((steps, 3 * n), np.intp),
-        transition=np.zeros((steps, y, 2 * m + y)),
-        hessian=np.empty((steps, d, d)),
-        normals=np.zeros((steps, 4, paths, d)),
+        transition=padded(steps, y, columns),
+        hessian=padded(steps, d, columns),
+        normals=padded(steps, 4 * paths, columns),
         end_gradients=np.zeros((1 + len(problem.equality) - paths, y)),
         end_hessian=np.zeros((n, n)),
         adjoints=np.zeros((steps + 1, y)),
         stage_adjoints=np.zeros((steps, 3, n)),
         curvatures=np.zeros((steps, 4, m)),
-        gains=np.empty((steps, 2 * m, 2 * m + y + 1)),
+        gains=padded(steps, 2 * m, columns),
         moves=np.zeros((steps + 1, 2 * m + y)),
         growth=np.zeros(steps),
+        trial=new_path(problem, steps),
         vectors=np.zeros((6, 3 * n + 2 * m + y + len(problem.equality))),
-        matrices=np.zeros((3, 2 * m + y + 1, 2 * m + y + 1)),
-        sensitivities=np.zeros((3 * n, d)),
-        chain=np.zeros((n + m, d)),
+        matrices=padded(4, columns, columns),
+        sensitivities=padded(1, 3 * n, columns)[0],
+        chains=chains,
     )
 
 
+@compiled
 def dimensions(problem: Problem) -> tuple[int, int, int, int]:
     """The numbers of states, controls, totals and path constraints."""
     return len(problem.stepper.residual) // 3, len(problem.spans), len(problem.limits), len(problem.mixed)

@@ -7,12 +7,12 @@ import numpy as np
 from hcvgen.runtime import radau
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton import arcs
-from hcvgen.runtime.newton.layout import POINTS, Duals, Local, Path, Problem
-from hcvgen.runtime.newton.mesh import Course, integrate
+from hcvgen.runtime.newton.course import Course
+from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem
+from hcvgen.runtime.newton.mesh import integrate
+from hcvgen.runtime.radau import LAGRANGE, POINTS
 from hcvgen.runtime.results import ConstraintReport, Evidence, Optimum
 from hcvgen.runtime.task import Task
-
-_LAGRANGE = np.linalg.inv(np.vander(POINTS, increasing=True))
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,7 @@ class Solution:
     path: Path
     duals: Duals
     local: Local
+    unit: float  # what the barrier is relative to
 
 
 @dataclass(frozen=True)
@@ -73,11 +74,25 @@ def measure(task: Task, problem: Problem, course: Course, path: Path) -> Checked
 
 @np.errstate(all="ignore")
 def constraint_sizes(task: Task, problem: Problem, course: Course, path: Path) -> Array:
-    """How large each constraint's expression gets along a path, or 1 where it stays at 0."""
-    points, n, totals = _points(task, problem, course, path), len(task.model.states), len(problem.limits)
-    values = [*path.nodes.T[n + 1 :], *_excesses(task, problem, course, path, points)[totals:][: len(problem.mixed)]]
+    """How large each constraint's expression gets along a path, or 1 where it stays at 0.
+
+    A limit that moves with time may be far off for most of it. Only what the states and controls add counts there.
+    """
+    times, states, controls, parameters = _points(task, problem, course, path)
+    n, totals = len(states), len(problem.limits)
+    values = list(path.nodes.T[n + 1 :])
+
+    def along(point: Array) -> Array:
+        excesses = task.kernels["path_constraints"](times, point[:n], point[n:], parameters)[totals:]
+        return np.array(np.broadcast_arrays(times, *excesses)[1:])
+
+    if len(problem.mixed):
+        point = np.concatenate([states, controls])
+        excess, nudges = along(point), 1 - 1e-6 * np.eye(len(point))[:, :, None, None]
+        terms = 1e6 * sum(np.abs(along(nudge * point) - excess) for nudge in nudges)
+        values += list(np.fmax(excess, np.fmin(np.abs(excess), terms)))
     if "final_constraints" in task.kernels:
-        values += task.kernels["final_constraints"](points[0], points[1], points[-1])
+        values += task.kernels["final_constraints"](times, states, parameters)
     return np.array([np.nanmax(np.abs(value)) or 1.0 for value in values])
 
 
@@ -115,7 +130,7 @@ def optimum(
     adjoints = model.sense * _adjoints(solution, times)
     tables = (times, checked.nodes[nodes, :n], controls, adjoints)
     result = task.optimum("newton", status, message, model.sense * checked.objective, tables, evidence)
-    result.switches = {name: arcs.switch_times(problem, checked.course, i) for i, name in enumerate(model.controls)}
+    result.switches = dict(zip(model.controls, arcs.switch_times(problem, checked.course), strict=True))
     totals, prices = len(problem.limits), multipliers(problem, solution.duals)
     for c, (constraint, violation) in enumerate(zip(model.constraints, checked.violations(problem), strict=True)):
         value, slack = float(checked.excess[c]), checked.excess[c] < -1e-3 * problem.least_sizes[c]
@@ -137,7 +152,7 @@ def _adjoints(solution: Solution, times: Array) -> Array:
     known = np.concatenate(
         [local.adjoints[:-1, None, :n], local.stage_adjoints[:, :2], local.adjoints[1:, None, :n]], 1
     )
-    basis = np.vander((times - mesh[k]) / (mesh[k + 1] - mesh[k]), 4, increasing=True) @ _LAGRANGE
+    basis = np.vander((times - mesh[k]) / (mesh[k + 1] - mesh[k]), 4, increasing=True) @ LAGRANGE
     adjoints = np.einsum("tj,tjn->tn", basis, known[k])
     adjoints[-1] = local.adjoints[-1, :n]
     return adjoints

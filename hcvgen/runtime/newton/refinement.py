@@ -11,10 +11,12 @@ from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton import arcs, iteration, outcome
 from hcvgen.runtime.newton.assessment import Assessment, assess
 from hcvgen.runtime.newton.barrier import Barrier
+from hcvgen.runtime.newton.course import Course
 from hcvgen.runtime.newton.finishing import cleanest
-from hcvgen.runtime.newton.layout import Path, new_local, new_path
-from hcvgen.runtime.newton.mesh import MOST_STEPS, Course, centred_duals, inside, integrate, problem_of, typical_states
+from hcvgen.runtime.newton.layout import Path, Problem
+from hcvgen.runtime.newton.mesh import MOST_STEPS, first_duals, inside, integrate, own_copy, typical_states
 from hcvgen.runtime.newton.outcome import Checked, Solution
+from hcvgen.runtime.newton.schedule import SMALLEST_MU, Pursuit, Schedule
 from hcvgen.runtime.results import Evidence, Optimum
 from hcvgen.runtime.task import Task, history_columns
 
@@ -39,123 +41,91 @@ class Probe:
 class Descent:
     """`mu` is the barrier to start from: a large one forgets the first guess, and a small one stays near it."""
 
-    def __init__(self, task: Task, tol: float, most_iterations: int, mu: float) -> None:
-        self.task, self.problem, self.tol = task, problem_of(task), tol
-        self.aim = tol  # tightened when the final check disagrees with the estimate
-        self.barrier, self.target, self.least_mu = Barrier(mu, 0.0), min(1e-4, mu), 1.0
-        self.setbacks, self.last_round = 0, (math.inf, math.inf)
-        self.history, self.iterations = np.empty((most_iterations, 3)), 0
+    def __init__(self, task: Task, problem: Problem, tol: float, most_iterations: int, mu: float) -> None:
+        self.task, self.problem, self.tol = task, own_copy(problem), tol
+        self.schedule, self.pursuit = Schedule(mu, min(1e-4, mu), tol), Pursuit(task.horizon, task.horizon / 16)
+        self.history, self.iterations, self.setbacks = np.empty((most_iterations, 3)), 0, 0
         # An error in the states may cost the objective nothing and still carry them past a limit.
         self.rtol = min(0.2 * tol, _LOOSE) if task.model.count("path", "final") else _LOOSE
-        self.starts_outside = False  # whether the initial state breaks a limit that no control can mend
         self.scanned = np.array([shape in ("concave", "indefinite") for shape in task.shapes()])
-        self.typical = typical_states(task)
-        self.longest, self.sharp_objective = task.horizon / 16, math.inf
+        self.typical, self.sharp_objective = typical_states(task), math.inf
         self.scales: list[float] = []  # the size of the objective: at the start, then after each round
+        self.misses: list[tuple[float, float, float]] = []  # the barrier, the violation, and the objective's size
         if task.model.smoothed:
             self.problem.stepper.parameters[-1] = _FIRST_SMOOTHING
 
     def rounds(self, course: Course) -> Iterator[Probe | Optimum]:
         """Where the descent stands after each round, and at last its result."""
-        solution = None
+        solution, schedule = None, self.schedule
         while True:
             solution, status = self._solve(course, solution)
-            course, mu, solved = solution.course, self.barrier.mu, status == iteration.SOLVED
+            course, objective, solved = solution.course, solution.path.ends[0], status == iteration.SOLVED
             spent = self.iterations == len(self.history) or len(self.scales) > _ROUNDS or status == iteration.BROKEN
             if status == iteration.COARSE and not spent and len(course.controls) < MOST_STEPS / 2:
-                yield Probe(course, solution.path.ends[0], math.inf, self.iterations)
-                course = self._ahead_of_growth(solution)
+                yield Probe(course, objective, math.inf, self.iterations)
+                course = course.split(_whole(self.pursuit.ahead_of(solution.local.growth, course.lengths)))
                 continue
-            found = assess(self.problem, solution, self.scanned, self._scale(), mu * self.barrier.scale)
-            # A violation is the barrier times the limit's relative price, so this one has no finite price.
-            priceless = found.violation > 1e6 * mu and (found.residual < self.tol or spent)
-            if self.starts_outside or (found.violation > self.tol and (status == iteration.INFEASIBLE or priceless)):
+            scale, records = self._scale(), (self.problem, solution.path, solution.duals, solution.local)
+            found = assess(records, course.times, self.scanned, scale, schedule.mu * solution.unit)
+            if self._out_of_reach(found, solution.unit):
                 yield self._infeasible(solution, found)
                 return
-            doubt = (found.error + found.violation if solved else math.inf) * self._scale()
-            yield Probe(course, solution.path.ends[0] + found.penalty, doubt, self.iterations)
+            doubt = (found.error + found.violation if solved else math.inf) * scale
+            yield Probe(course, objective + found.penalty, doubt, self.iterations)
 
-            travelling = self._travelling(solution, found, solved)
-            junctions = self._junction_pieces(course) if solved and mu < 1e-5 else np.zeros(1)
-            wanted = np.maximum(found.pieces(max(self.aim, mu), solved), travelling * course.lengths / self.longest)
-            pieces = np.clip(np.maximum(wanted, junctions) + 0.7, 1, 8).astype(int)
+            error = found.error if solved else found.discretisation
+            travelling, stuck = self.pursuit.follow(error, objective, 10 * max(schedule.aim, schedule.mu), scale)
+            self.setbacks += stuck
+            done = solved and schedule.mu <= schedule.last_mu
+            pieces, pinned = self._pieces(course, found, solved, travelling)
             spent = spent or pieces.sum() > MOST_STEPS or self.setbacks > 3
-            done = solved and mu <= self._last_mu()
-            if spent or (done and found.within(self.aim) and not junctions.any()):
+            if spent or (done and pinned and found.within(schedule.aim)):
                 result = self._result(solution, found)
                 if result.converged or spent:
                     yield result
                     return
                 self._tighten(result.evidence.constraint_violation > 0.1 * self.tol)
-            elif done and found.violation > 0.5 * self.aim and mu > iteration.SMALLEST_MU:
-                self.least_mu, pieces = 1e-2 * mu, np.ones_like(pieces)
+            elif done and found.breach > 0.5 * schedule.aim and schedule.mu > SMALLEST_MU:
+                schedule.go_lower()
+                pieces[:] = 1
             elif done and pieces.max() == 1:
-                self.aim *= 0.1
-                self.setbacks += self.aim < 1e-4 * self.tol
-            self._next_barrier(found, status, travelling, pieces.max() > 1)
+                schedule.aim *= 0.1
+                self.setbacks += schedule.aim < 1e-4 * self.tol
             course = self._moved_far(course, found).split(pieces)
-
-    def _travelling(self, solution: Solution, found: Assessment, solved: bool) -> bool:
-        """Whether a switch or an outbreak moves on into long steps each round, which keeps the error from falling."""
-        error, objective = found.error if solved else found.discretisation, solution.path.ends[0]
-        (last_error, last_objective), self.last_round = self.last_round, (error, objective)
-        if error <= max(0.5 * last_error, 10 * self.aim, 10 * self.barrier.mu):
-            return False
-        self.setbacks += abs(objective - last_objective) < 1e-3 * error * self._scale()  # not travelling but stuck
-        self.longest = max(0.5 * self.longest, self.task.horizon / 1000)
-        return True
-
-    def _next_barrier(self, found: Assessment, status: int, travelling: bool, refined: bool) -> None:
-        """Aim lower after each success. A switch moves slowly under a small barrier, so first raise it if one must."""
-        mu = raised = self.barrier.mu
-        if status == iteration.SOLVED and found.error < 0.1:
-            self.target = max(min(self.target, (1e-3 if mu < 2e-6 else 1e-2) * mu), self._last_mu())
-        if travelling or status == iteration.UNFINISHED:
-            raised = min(10 * found.residual, 1e-3) if travelling else min(0.1 * found.residual, 1e-4)
-            self.target = max(self.target, 1e-2 * raised)
-        elif refined:
-            raised = min(1e-2 * found.error, 1e-3 * mu**0.25)
-        self.barrier = Barrier(max(mu, raised), self.barrier.scale)
-
-    def _last_mu(self) -> float:
-        return max(min(1e-3 * self.aim, self.least_mu), iteration.SMALLEST_MU)
+            schedule.advance(found, status, travelling, len(course.controls) > len(pieces))
 
     def _solve(self, course: Course, earlier: Solution | None) -> tuple[Solution, int]:
-        problem, n = self.problem, len(self.typical)
-        rtol = self.rtol if self.target < 1e-5 and earlier is not None else _LOOSE
+        problem, schedule = self.problem, self.schedule
+        rtol = self.rtol if schedule.target < 1e-5 and earlier else _LOOSE
         course, path = integrate(self.task, problem, course, self.typical, max(rtol, 1e-12))
-        if earlier is None:
-            self._take_sizes(course, path)
-        carried = None if earlier is None else (earlier.course, earlier.duals)
-        duals = centred_duals(problem, course, math.prod(self.barrier), carried)
-        steps = len(course.controls)
-        iterations = _ITERATIONS_A_ROUND if earlier or steps < 500 else 5  # a first look should be cheap
-        local, history = new_local(problem, steps), self.history[self.iterations :][:iterations]
-        records = (problem, path, new_path(problem, steps), duals, local)
-        least = 1e-14 * self.scales[0]
-        status, count, *barrier, scale = iteration.iterate(
-            records, course.times, self.barrier, self.target, least, history
+        if earlier:
+            unit, coarser, duals = earlier.unit, earlier.course.times, earlier.duals
+        else:
+            unit, coarser = self._take_sizes(course, path), np.array([0.0, self.task.horizon])
+            duals = first_duals(problem, schedule.mu * unit)
+        iterations = _ITERATIONS_A_ROUND if earlier or len(course.controls) < 500 else 5  # a first look should be cheap
+        history, least = self.history[self.iterations :][:iterations], 1e-14 * self.scales[0]
+        duals, local, (status, count, (schedule.mu, unit), scale) = iteration.iterate(
+            (problem, path, duals), course.times, coarser, Barrier(schedule.mu, unit), schedule.target, least, history
         )
-        self.barrier = Barrier(*barrier)
         self.scales.append(scale)
         self.iterations += count
-        self.typical = np.maximum(np.abs(path.nodes[:, :n]).max(axis=0), 1e-6 * self.typical)
+        self.typical = np.maximum(np.abs(path.nodes[:, : len(self.typical)]).max(axis=0), 1e-6 * self.typical)
         for i, (lower, upper) in enumerate(zip(*problem.bounds.tolist(), strict=True)):
             if upper - lower == math.inf:  # its range is as large as it gets
                 problem.spans[i] = max(np.abs(path.controls[:, i :: len(problem.spans)]).max(), 1e-3 * problem.spans[i])
-        return Solution(Course(course.times, path.controls), path, duals, local), status
+        return Solution(Course(course.times, path.controls), path, duals, local, unit), status
 
-    def _take_sizes(self, course: Course, path: Path) -> None:
-        """The objective's size, and that of each constraint whose limit does not give one."""
+    def _take_sizes(self, course: Course, path: Path) -> float:
+        """Note the objective's size and return it, and set that of each constraint whose limit does not give one."""
         first, sizes = outcome.measure(self.task, self.problem, course, path), self.problem.least_sizes
         if not math.isfinite(first.objective + first.excess.sum()):
             raise SolverError("the objective or a constraint is not finite", "Look for a division by zero or a root.")
         gross = np.abs(np.diff(path.nodes[:, len(self.typical)])).sum()
         self.scales.append(max(abs(first.objective), float(gross)) or 1.0)
-        self.barrier = Barrier(self.barrier.mu, self.scales[0])
         if not sizes.all():
             sizes[:] = np.where(sizes > 0, sizes, outcome.constraint_sizes(self.task, self.problem, course, path))
-        self.starts_outside = outcome.initial_violation(self.task, self.problem) > self.tol
+        return self.scales[0]
 
     def _scale(self) -> float:
         """The size of the objective. One that keeps falling towards 0 has none, and rounding sets the limit."""
@@ -163,23 +133,45 @@ class Descent:
         vanishing = now < min(1e-9 * first, 0.5 * before) or now < 2e-14 * first
         return max(now, 1e-12 * first / self.tol) if vanishing else now
 
-    def _ahead_of_growth(self, solution: Solution) -> Course:
-        """The controls have set off growth that the mesh cannot follow: refine there, and a little everywhere."""
-        course, growth = solution.course, solution.local.growth
-        self.longest = min(
-            self.longest, max(0.8 * self.longest, 2.0 / max((growth / course.lengths)[1:].max(), 1e-300))
-        )
-        return course.split(np.clip(np.maximum(course.lengths / self.longest, growth / 1.5) + 0.5, 1, 8).astype(int))
+    def _out_of_reach(self, found: Assessment, unit: float) -> bool:
+        """Whether a limit is violated, and neither the controls nor a finer mesh can do anything about it.
 
-    def _junction_pieces(self, course: Course) -> Array:
-        """A junction's time hardly moves the objective, so it is pinned down separately, while that stays cheap."""
-        pieces = course.lengths / (4e-4 * (self.tol / 1e-6) ** 0.25 * course.times[-1])
-        pieces *= arcs.junction_steps(self.problem, course) & (pieces > 2)
-        return pieces if len(self.scales) < 12 else 0 * pieces
+        That is so if it is broken from the outset. Otherwise the penalty must dwarf the objective and be at its least,
+        and one ten times stiffer must have left both the violation and the objective where they were.
+        """
+        if found.violation <= self.tol:
+            return False
+        if found.error < 1e-2:
+            mu, scale = self.schedule.mu, self.scales[-1]
+            softer = [(violation, size) for barrier, violation, size in self.misses if barrier >= 10 * mu]
+            self.misses.append((mu, found.violation, scale))
+            if (
+                softer
+                and found.penalty > 100 * unit
+                and found.violation > 0.9 * softer[-1][0]
+                and scale < 2 * softer[-1][1]
+            ):
+                return True
+        return outcome.initial_violation(self.task, self.problem) > self.tol
+
+    def _pieces(self, course: Course, found: Assessment, solved: bool, travelling: bool) -> tuple[np.ndarray, bool]:
+        """Into how many to cut each step, and whether the junctions are pinned down.
+
+        A junction's time hardly moves the objective, so it is pinned down separately, while that stays cheap.
+        """
+        schedule, lengths, pinned = self.schedule, course.lengths, True
+        wanted = found.pieces(max(schedule.aim, schedule.mu), solved)
+        pieces = _whole(np.maximum(wanted, lengths / self.pursuit.longest) if travelling else wanted)
+        if solved and schedule.mu < 1e-5 and len(self.scales) < 12:
+            short, most = 4e-4 * (self.tol / 1e-6) ** 0.25 * course.times[-1], 24 if found.within(schedule.aim) else 8
+            for k in arcs.junction_steps(self.problem, course):
+                if lengths[k] > 2 * short:
+                    pieces[k], pinned = max(pieces[k], min(int(lengths[k] / (1.5 * short)) + 1, most)), False
+        return pieces, pinned
 
     def _moved_far(self, course: Course, found: Assessment) -> Course:
         """Where H has a lower valley than the one a control is in, move it there: the steps that gain most first."""
-        if found.far.sum() < 0.3 * max(self.aim, self.barrier.mu):
+        if found.far.sum() < 0.3 * max(self.schedule.aim, self.schedule.mu):
             return course
         gains = found.far / course.lengths
         levels = np.tile(np.where(gains[:, None] > 0.5 * gains.max(), found.better, np.nan), 2)
@@ -187,14 +179,15 @@ class Descent:
 
     def _tighten(self, violated: bool) -> None:
         """Respond to a failed final check: with the next stage of smoothing, better states, or a stricter aim."""
-        parameters, self.last_round = self.problem.stepper.parameters, (math.inf, math.inf)
+        parameters, schedule = self.problem.stepper.parameters, self.schedule
+        self.pursuit.forget()
         if self.task.model.smoothed and parameters[-1] > self.tol:
             parameters[-1] *= 0.2
-            self.barrier = Barrier(max(self.barrier.mu, 1e-6), self.barrier.scale)
+            schedule.mu = max(schedule.mu, 1e-6)
         elif violated and self.rtol > 3e-3 * self.tol:
             self.rtol = 0.1 * min(self.rtol, self.tol)
         else:
-            self.aim, self.sharp_objective, self.setbacks = 0.2 * self.aim, math.inf, self.setbacks + 1
+            schedule.aim, self.sharp_objective, self.setbacks = 0.2 * schedule.aim, math.inf, self.setbacks + 1
 
     def _evidence(self, solution: Solution, found: Assessment, checked: Checked, miss: float) -> Evidence:
         return Evidence(
@@ -206,7 +199,7 @@ class Descent:
             iterations=self.iterations,
             steps=len(solution.course.controls),
             history=history_columns(self.history[: self.iterations] * [self.task.model.sense, 1, 1]),
-            settled=self.barrier.mu <= max(0.1 * self.tol, iteration.SMALLEST_MU),
+            settled=self.schedule.mu <= max(0.1 * self.tol, SMALLEST_MU),
         )
 
     def _result(self, solution: Solution, found: Assessment) -> Optimum:
@@ -231,3 +224,7 @@ class Descent:
         )
         evidence = self._evidence(solution, found, checked, 0.0)
         return outcome.optimum(self.task, self.problem, solution, checked, "infeasible", message, evidence)
+
+
+def _whole(pieces: Array) -> np.ndarray:
+    return np.minimum(np.maximum(pieces + 0.7, 1), 8).astype(int)

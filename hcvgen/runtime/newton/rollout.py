@@ -8,7 +8,7 @@ from hcvgen.runtime.linear import copy
 from hcvgen.runtime.machine_code import compiled
 from hcvgen.runtime.newton.barrier import room
 from hcvgen.runtime.newton.layout import Local, Path, Problem
-from hcvgen.runtime.radau import B, C, solve_stages, stage_controls
+from hcvgen.runtime.radau import C, arrive, solve_anyhow, stage_controls
 
 REACH = 0.99  # how much of the way to its bound a control may go in one iteration
 
@@ -37,7 +37,9 @@ def _deviation(old: float, new: float, predicted: float, is_state: bool) -> floa
 
 
 @compiled
-def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: float, new: Path) -> bool:
+def roll_out(
+    problem: Problem, times: Array, old: Path, local: Local, length: float, precision: float, new: Path
+) -> bool:
     """Take `length` of the Newton step; with 0, follow the old controls. False if the states cannot be found."""
     s, controls, n = problem.stepper, old.controls.shape[1], old.stages.shape[2]
     y = old.nodes.shape[1]
@@ -52,7 +54,7 @@ def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: fl
         for i in range(controls):
             value = old.controls[k, i]
             change = move[i] if length > 0.0 else 0.0
-            floor = 1e-15 * abs(value) + 1e-30 * problem.spans[i % len(problem.spans)]
+            floor = 1e-15 * abs(value) + 1e-30 * problem.spans[i if 2 * i < controls else i - controls // 2]
             down, up = (
                 max(REACH * room(problem, i, 0, value) - floor, 0.0),
                 max(REACH * room(problem, i, 1, value) - floor, 0.0),
@@ -69,17 +71,11 @@ def roll_out(problem: Problem, times: Array, old: Path, local: Local, length: fl
                 else:
                     new.stages[k, j, i] = old.stages[k, j, i] / before * now
 
-        x, lu, pivots = new.nodes[k, :n], local.lu[k], local.pivots[k]
+        x, lu, pivots = new.nodes[k], local.lu[k], local.pivots[k]
         stage_controls(s, new.controls[k])
-        if not solve_stages(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, length > 0.0):
-            for j in range(3):
-                copy(x, new.stages[k, j])
-            if not solve_stages(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, False):
-                return False
-        copy(new.stages[k, 2], new.nodes[k + 1])
-        for i in range(n, y):
-            mean = B[0] * s.outputs[0, i] + B[1] * s.outputs[1, i] + B[2] * s.outputs[2, i]
-            new.nodes[k + 1, i] = new.nodes[k, i] + (times[k + 1] - times[k]) * mean
+        if not solve_anyhow(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, length > 0.0, precision):
+            return False
+        arrive(s, times[k + 1] - times[k], x, new.stages[k], new.nodes[k + 1])
         if len(problem.mixed):
             for j in range(3):
                 copy(s.outputs[j, y:], new.excess[k, j + 1])

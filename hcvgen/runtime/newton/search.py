@@ -9,8 +9,9 @@ import numpy as np
 
 from hcvgen.errors import SolverError
 from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.newton.course import Course
 from hcvgen.runtime.newton.guesses import guesses
-from hcvgen.runtime.newton.mesh import Course, problem_of
+from hcvgen.runtime.newton.mesh import problem_of
 from hcvgen.runtime.newton.refinement import Descent, Probe
 from hcvgen.runtime.results import Optimum
 from hcvgen.runtime.task import Settings, Task
@@ -47,7 +48,7 @@ def search(task: Task, settings: Settings, swept: tuple[Array, Array] | None) ->
         _NONCONVEX_STARTS if every else 1 if task.model.convex else _STARTS + bool(problem.limits.size)
     )
     fresh = (
-        _Start(Descent(task, tol, settings.max_iterations or 600, mu).rounds(course)).advance(False)
+        _Start(Descent(task, problem, tol, settings.max_iterations or 600, mu).rounds(course)).advance(False)
         for course, mu in guesses(task, problem, swept)
     )
     starts, results = list(islice(fresh, wanted)), []
