@@ -11,7 +11,7 @@ from hcvgen.errors import InputError
 from hcvgen.spec.freezing import Draft, freeze
 from hcvgen.spec.paper import Paper
 from hcvgen.spec.places import argument_places, caller
-from hcvgen.spec.symbols import Named, as_condition, as_expr, as_number, t
+from hcvgen.spec.symbols import Named, as_condition, as_expr, as_number, state_function, t
 from hcvgen.spec.system import (
     Constraint,
     Control,
@@ -60,7 +60,7 @@ class Model:
     def state(self, name: str, initial: Any, doc: str = "", latex: str | None = None) -> sp.Expr:
         """A function of `t`. `initial` is a number or an expression in parameters."""
         state = State(**self._named(name, doc, latex), initial=as_expr(initial, f"the initial value of {name}"))
-        return self._declare(sp.Function(name, real=True)(t), state)
+        return self._declare(state_function(name), state)
 
     def states(self, /, **initial: Any) -> tuple[sp.Expr, ...]:
         """Several states at once, by their initial values."""

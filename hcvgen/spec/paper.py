@@ -13,7 +13,8 @@ from hcvgen.spec.claims import Chart, Claim, Point, Publication
 from hcvgen.spec.notation import Notation, as_inequality, figure, mapping
 from hcvgen.spec.paper_figures import chart
 from hcvgen.spec.paper_rankings import PrintedTable
-from hcvgen.spec.symbols import as_expr, caller
+from hcvgen.spec.places import caller
+from hcvgen.spec.symbols import as_expr
 
 if TYPE_CHECKING:
     from hcvgen.spec.freezing import Draft, Lowering

@@ -8,7 +8,8 @@ import sympy as sp
 from hcvgen.errors import InputError
 from hcvgen.spec.claims import Chart, Trace
 from hcvgen.spec.notation import Run
-from hcvgen.spec.symbols import as_expr, caller, t
+from hcvgen.spec.places import caller
+from hcvgen.spec.symbols import as_expr, t
 
 
 def chart(at: Any, panels: Any, runs: Any, caption: Any, described: Any, note: Any) -> Chart:

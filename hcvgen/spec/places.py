@@ -5,10 +5,7 @@ import linecache
 import sys
 from functools import lru_cache
 from itertools import islice
-from pathlib import Path
 from types import FrameType
-
-from hcvgen.files import PACKAGE
 
 
 def caller() -> str:
@@ -34,7 +31,7 @@ def argument_places(count: int) -> list[str]:
 
 def _frame() -> FrameType:
     frame = sys._getframe(1)
-    while frame.f_back and Path(frame.f_code.co_filename).parent == PACKAGE / "spec":
+    while frame.f_back and frame.f_globals.get("__package__") == __package__:
         frame = frame.f_back
     return frame
 

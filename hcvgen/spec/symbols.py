@@ -1,10 +1,13 @@
 """The sympy objects that a spec is written with, and checks on what a spec passes in."""
 
 import math
+import sys
 from fractions import Fraction
+from functools import partial
 from typing import Any
 
 import sympy as sp
+from sympy.core.function import AppliedUndef
 from sympy.core.symbol import Str
 
 from hcvgen import limits
@@ -42,6 +45,32 @@ class Named(sp.Expr):
 
     def _latex(self, printer: Any) -> str:
         return printer._print(sp.Symbol(self.name))
+
+
+class _State(AppliedUndef):
+    """Its rate is a plain Derivative, except that `Eq(rate, rhs)` does not try to decide whether it is true.
+
+    sympy would try by asking the sign, parity and so on of every term, which is most of the time that a spec takes.
+    """
+
+    def diff(self, *symbols: Any, **options: Any) -> sp.Expr:
+        if options or symbols != (t,) or self.args != (t,):
+            return super().diff(*symbols, **options)
+        rate = sp.Derivative(self, t)
+        rate._eval_Eq = partial(_undecided, rate)
+        return rate
+
+
+def _undecided(rate: sp.Derivative, other: sp.Basic) -> sp.Eq | None:
+    """Only Eq can take an equation for an answer, and only `Eq(rate, other)` this one. sympy asks for Ne too."""
+    asking = sys._getframe(2)
+    wanted = asking.f_code is sp.Eq.__new__.__code__ and asking.f_locals.get("lhs") is rate
+    return sp.Eq(rate, other, evaluate=False) if wanted and isinstance(other, sp.Expr) and other != rate else None
+
+
+def state_function(name: str) -> sp.Expr:
+    """What `model.state` returns. It equals `Function(name, real=True)(t)`."""
+    return sp.Function(name, bases=(_State,), real=True)(t)
 
 
 def exact(value: float) -> sp.Rational:
