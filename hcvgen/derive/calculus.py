@@ -9,6 +9,8 @@ from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 
 import sympy as sp
 
+from hcvgen.derive.products import product
+
 # Named expressions, each using only those before it.
 Steps = tuple[tuple[sp.Symbol, sp.Expr], ...]
 Partials = dict[sp.Symbol, sp.Expr]
@@ -31,7 +33,7 @@ def partials(expr: sp.Expr, variables: Collection[sp.Symbol]) -> Partials:
         if inner := partials(arg, variables):
             outer = _outer(expr, index)
             for symbol, partial in inner.items():
-                terms[symbol].append(outer * partial)
+                terms[symbol].append(_times(outer, partial))
     return _summed(terms)
 
 
@@ -40,13 +42,17 @@ def derivative(expr: sp.Expr, variable: sp.Symbol) -> sp.Expr:
     return partials(expr, {variable}).get(variable, sp.S.Zero)
 
 
+def _times(a: sp.Expr, b: sp.Expr) -> sp.Expr:
+    return a if b is sp.S.One else b if a is sp.S.One else product(a, b)
+
+
 def _outer(expr: sp.Expr, index: int) -> sp.Expr:
     """The derivative of a node with respect to one of its arguments."""
     arg, before, after = expr.args[index], expr.args[:index], expr.args[index + 1 :]
     if expr.is_Add:
         return sp.S.One
     if expr.is_Mul:
-        return sp.Mul(*before, *after)
+        return product(*before, *after)
     if expr.is_Pow:
         return expr.exp * expr.base ** (expr.exp - 1) if index == 0 else expr * sp.log(expr.base)
     if isinstance(expr, sp.Abs):
@@ -61,8 +67,8 @@ def _outer(expr: sp.Expr, index: int) -> sp.Expr:
 
 
 def _summed(terms: Mapping[sp.Symbol, list[sp.Expr]]) -> Partials:
-    sums = {symbol: sp.Add(*parts) for symbol, parts in terms.items()}
-    return {symbol: total for symbol, total in sums.items() if total != 0}
+    sums = {symbol: parts[0] if len(parts) == 1 else sp.Add(*parts) for symbol, parts in terms.items()}
+    return {symbol: total for symbol, total in sums.items() if total is not sp.S.Zero}
 
 
 def varying(steps: Steps, variables: Iterable[sp.Symbol]) -> set[sp.Symbol]:
@@ -117,7 +123,7 @@ def tangent(
     moving, steps = set(variables), []
 
     def along(expr: sp.Expr) -> sp.Expr:
-        return sp.Add(*(slope * speed(symbol) for symbol, slope in slopes(expr, moving).items()))
+        return sp.Add(*(product(slope, speed(symbol)) for symbol, slope in slopes(expr, moving).items()))
 
     for symbol, definition in needed(definitions, exprs):
         if (change := along(definition)) != 0:
@@ -155,7 +161,7 @@ def gradient(
             steps.append((name(symbol), outer))
             outer = steps[-1][0]
         for inner, partial in _partials_of(symbol, definition, active).items():
-            terms[inner].append(outer * partial)
+            terms[inner].append(_times(outer, partial))
     return tuple(steps), tuple(sp.Add(*terms[variable]) for variable in variables)
 
 

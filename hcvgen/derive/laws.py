@@ -48,10 +48,16 @@ def control_laws(system: System, hamiltonian: sp.Expr) -> tuple[ControlLaw, ...]
     hidden = {name: part for part, name in names.items()}
     opened = system.open(hamiltonian, controls).xreplace(names)
     slopes = partials(opened, controls)
-    return tuple(_law(system, opened, c, slopes.get(c.symbol, sp.S.Zero), hidden) for c in system.controls)
+    switches = (node for node in opened.atoms(*SWITCHING, Blend, sp.Rel) if not isinstance(node, sp.Piecewise))
+    kinked = set().union(*(node.free_symbols for node in switches))
+    return tuple(
+        _law(system, opened, c, slopes.get(c.symbol, sp.S.Zero), c.symbol in kinked, hidden) for c in system.controls
+    )
 
 
-def _law(system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr, hidden: Partials) -> ControlLaw:
+def _law(
+    system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr, kinked: bool, hidden: Partials
+) -> ControlLaw:
     assert system.objective is not None
     u, sense, adjoints = control.symbol, system.objective.sense, set(system.adjoints)
 
@@ -60,15 +66,13 @@ def _law(system: System, hamiltonian: sp.Expr, control: Control, slope: sp.Expr,
 
     slope = by_flow(slope, adjoints)
     curvature = shown(derivative(slope, u))
-    switches = hamiltonian.atoms(*SWITCHING, Blend, sp.Rel) - hamiltonian.atoms(sp.Piecewise)
-    kinked = any(node.has(u) for node in switches)
     quadratic = not kinked and not curvature.has(u)
     gain = shown(-slope.xreplace({u: sp.S.Zero})) if quadratic else None
     coupled = tuple(other for other in system.u if other != u and slope.has(other))
     slope = slope.xreplace(hidden)
 
     shape: Shape = "indefinite"
-    if not hamiltonian.has(u):
+    if slope == 0 and not hamiltonian.has(u):
         shape = "absent"
     elif not kinked:
         shape = "linear" if curvature == 0 else _SHAPES[sign_of(system, sense * curvature)]
@@ -99,7 +103,8 @@ _SHAPES: dict[int | None, Shape] = {1: "convex", -1: "concave", None: "indefinit
 def sign_of(system: System, expr: sp.Expr) -> int | None:
     """1 or -1 if `expr` provably keeps that sign for positive states and controls inside their bounds."""
     expr = system.expand(expr)
-    signed: dict[sp.Symbol, sp.Expr] = {symbol: sp.Dummy(positive=True) for symbol in (t, *system.x)}
+    used = expr.free_symbols
+    signed: dict[sp.Symbol, sp.Expr] = {symbol: sp.Dummy(positive=True) for symbol in (t, *system.x) if symbol in used}
     signed |= {q.symbol: sp.Dummy(positive=True) * (-1 if q.value < 0 else 1) for q in system.parameters}
     for control in system.controls:
         lower, upper = (b if b is None else system.expand(b).xreplace(signed) for b in (control.lower, control.upper))

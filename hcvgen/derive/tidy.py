@@ -6,6 +6,8 @@ from functools import lru_cache
 
 import sympy as sp
 
+from hcvgen.derive.products import negated, product
+
 
 def by_flow(expr: sp.Expr, adjoints: Collection[sp.Symbol]) -> sp.Expr:
     """The same expression, with the terms that share a coefficient gathered and common factors taken out."""
@@ -14,18 +16,18 @@ def by_flow(expr: sp.Expr, adjoints: Collection[sp.Symbol]) -> sp.Expr:
     for adjoint, term in _terms(expr, adjoints):
         number, coefficient = _upright(term)
         if adjoint is None:
-            terms.append(sp.Mul(number, *sp.Mul.make_args(coefficient)))
+            terms.append(product(number, *sp.Mul.make_args(coefficient)))
         else:
-            shared[coefficient].append(number * adjoint)
+            shared[coefficient].append(product(number, adjoint))
     rates: dict[sp.Expr, list[sp.Expr]] = defaultdict(list)
     for coefficient, parts in shared.items():
         number, combination = _upright(sp.Add(*parts))
-        rates[combination].append(number * coefficient)
+        rates[combination].append(product(number, coefficient))
     for combination, coefficients in rates.items():
         number, rate = _upright(sp.Add(*coefficients))
         if number < 0 and len({part.could_extract_minus_sign() for part in sp.Add.make_args(combination)}) == 2:
-            number, combination = -number, -combination
-        terms.append(sp.Mul(number, combination, *sp.Mul.make_args(rate)))
+            number, combination = -number, negated(combination)
+        terms.append(product(number, combination, *sp.Mul.make_args(rate)))
     return _factored(sp.Add(*terms))
 
 
@@ -33,13 +35,13 @@ def _terms(expr: sp.Expr, adjoints: Collection[sp.Symbol]) -> Iterator[tuple[sp.
     """Pairs of an adjoint (or None) and one term of its coefficient."""
     for term in sp.Add.make_args(expr):
         factors = sp.Mul.make_args(term)
-        carriers = [f for f in factors if any(symbol in adjoints for symbol in f.free_symbols)]
+        carriers = [f for f in factors if (f in adjoints if f.is_Atom else any(s in adjoints for s in f.free_symbols))]
         if len(carriers) != 1 or not (carriers[0].is_Symbol or carriers[0].is_Add):
             yield None, term
             continue
-        rest = sp.Mul(*(f for f in factors if f is not carriers[0]))
+        rest = product(*(f for f in factors if f is not carriers[0]))
         if carriers[0].is_Add:
-            yield from ((adjoint, rest * inner) for adjoint, inner in _terms(carriers[0], adjoints))
+            yield from ((adjoint, product(rest, inner)) for adjoint, inner in _terms(carriers[0], adjoints))
         else:
             yield from ((carriers[0], part) for part in sp.Add.make_args(rest))
 
@@ -50,15 +52,19 @@ def _upright(expr: sp.Expr) -> tuple[sp.Expr, sp.Expr]:
     factors = []
     for factor in sp.Mul.make_args(rest):
         if factor.is_Add and _upside_down(factor):
-            number, factor = -number, -factor
+            number, factor = -number, negated(factor)
         factors.append(factor)
-    return number, sp.Mul(*factors)
+    return number, product(*factors)
 
 
 @lru_cache(maxsize=4096)
 def _upside_down(bracket: sp.Add) -> bool:
-    constant = bracket.as_coeff_Add()[0]
-    return bool(constant < 0) if constant else bracket.could_extract_minus_sign()
+    if constant := bracket.as_coeff_Add()[0]:
+        return bool(constant < 0)
+    (a, x), (b, y), *more = (term.as_coeff_Mul() for term in bracket.args)
+    if not more and type(x) is type(y) is sp.Symbol and x.name != y.name and a.is_negative != b.is_negative:
+        return (a if x.name < y.name else b).is_negative  # what sympy would find, by a long way round
+    return bracket.could_extract_minus_sign()
 
 
 def _factored(expr: sp.Expr) -> sp.Expr:

@@ -35,6 +35,10 @@ class Printer(StrPrinter):
         return f"{function}({', '.join(a if isinstance(a, str) else self._print(a) for a in arguments)})"
 
     def _print(self, expr: sp.Basic, **options: object) -> str:
+        if expr.is_Symbol:
+            return self.names(expr)
+        if expr.is_Add or expr.is_Mul:  # sympy's search for the method is slow
+            return self._print_Add(expr) if expr.is_Add else self._print_Mul(expr)
         if isinstance(expr, sp.Expr) and expr.is_Atom and expr.is_number:
             text = repr(float(expr)) if expr.is_extended_real else "nan"
             self.used.update({text.lstrip("-")} & {"inf", "nan"})
@@ -48,11 +52,6 @@ class Printer(StrPrinter):
         bare = not text.startswith("-") and (expr.is_Atom or isinstance(expr, sp.Function) or precedence(expr) > level)
         return text if bare else f"({text})"
 
-    def _print_Symbol(self, symbol: sp.Symbol) -> str:
-        return self.names(symbol)
-
-    _print_Dummy = _print_Symbol
-
     def _print_Add(self, expr: sp.Add) -> str:
         terms = sorted((self._print(term) for term in expr.args), key=lambda text: (text[0] == "-", text))
         while len(terms) > _LONGEST_CHAIN:
@@ -61,14 +60,14 @@ class Printer(StrPrinter):
 
     def _print_Mul(self, expr: sp.Expr) -> str:
         number, rest = expr.as_coeff_Mul()
-        above, below = [] if abs(number) == 1 else [abs(number)], []
+        above, below = [] if number is sp.S.One or number is sp.S.NegativeOne else [abs(number)], []
         for factor in sorted(sp.Mul.make_args(rest), key=lambda factor: not factor.is_Atom):
             if factor.is_Pow and factor.exp.is_Number and factor.exp < 0:
                 below.append(sp.Pow(factor.base, -factor.exp, evaluate=False) if factor.exp != -1 else factor.base)
             else:
                 above.append(factor)
         top, bottom = ([self._operand(factor, PRECEDENCE["Mul"]) for factor in side] for side in (above, below))
-        return ("-" if number < 0 else "") + "/".join(["*".join(top) or "1.0", *bottom])
+        return ("-" if number.is_extended_negative else "") + "/".join(["*".join(top) or "1.0", *bottom])
 
     def _print_Pow(self, expr: sp.Pow) -> str:
         if expr.exp.is_Number and expr.exp < 0:

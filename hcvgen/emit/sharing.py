@@ -20,6 +20,8 @@ def _is_reciprocal(expr: sp.Basic) -> bool:
 
 def operations(expr: sp.Basic) -> int:
     """The arithmetic operations and function calls in an expression."""
+    if expr.is_Atom:
+        return 0
     if expr.is_Mul:
         factors = [f.base if _is_reciprocal(f) else f for f in expr.args if f is not sp.S.NegativeOne]
         return len(factors) - 1 + sum(map(operations, factors))
@@ -32,6 +34,8 @@ def share(steps: Steps, results: Sequence[sp.Expr]) -> tuple[Steps, list[sp.Expr
     uses: Counter[sp.Basic] = Counter()
 
     def count(expr: sp.Basic) -> None:
+        if expr.is_Atom:
+            return None
         if _is_reciprocal(expr):
             return count(expr.base)
         uses[expr] += 1
@@ -54,8 +58,10 @@ def share(steps: Steps, results: Sequence[sp.Expr]) -> tuple[Steps, list[sp.Expr
 
     def rewrite(expr: sp.Expr) -> sp.Expr:
         nonlocal added
-        if expr.is_Atom or expr in known:
-            return known.get(expr, expr)
+        if expr.is_Atom:
+            return expr
+        if expr in known:
+            return known[expr]
         value = rebuilt(expr)
         if uses[expr] < 2 or (operations(value) < _WORTH_A_NAME and not isinstance(value, sp.Function)):
             return value

@@ -35,7 +35,10 @@ KERNELS = {
     "adjoint": Signature(_DUAL, "The time derivatives of the adjoints: -dH/d states."),
     "terminal_adjoint": Signature((*_END, "final_multipliers"), "The adjoints at the final time."),
     "control_slopes": Signature(_DUAL, "dH/du for each control, then d2H/du2."),
-    "control_law": Signature((*_DUAL, "lower", "upper"), "Each control's best value, with the others as they are."),
+    "control_law": Signature(
+        (*_DUAL, "lower", "upper"),
+        "Each control's best value, the others held. least_quadratic(g, c, ...) is g/c clipped, or a bound if c <= 0.",
+    ),
     "uninfected_start": Signature(("initial", "parameters"), "The initial states, with the infected put back."),
     "reproduction_number": Signature(
         ("initial", "controls", "parameters"), "R0 with constant controls; NaN where this form fails."
