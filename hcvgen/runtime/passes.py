@@ -10,8 +10,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+from hcvgen.files import fetch_cached
 from hcvgen.runtime.description import Description
-from hcvgen.runtime.machine_code import source_digest
+from hcvgen.runtime.machine_code import cache_entry, source_digest
 from hcvgen.runtime.tracing.arrays import ROWS, Array, Count, indices, local
 from hcvgen.runtime.tracing.functions import Kind, run, written
 from hcvgen.runtime.tracing.linking import address_of
@@ -43,9 +44,17 @@ class Pass:
     def text(self) -> str:
         return written(self.function, self.arguments, self.lanes, self.name)
 
+    @property
+    def purpose(self) -> str:
+        return f"the kernels of {self.model.name}"
+
+    @property
+    def cached(self) -> bool:
+        return fetch_cached(cache_entry(self.name)) is not None
+
     @cached_property
     def address(self) -> int:
-        return address_of(self.name, self.text, f"the kernels of {self.model.name}")
+        return address_of(self.name, self.text, self.purpose)
 
 
 def _point(model: Description) -> tuple[Kind, ...]:
@@ -70,6 +79,8 @@ def forward(model: Description, rhs: Kernel, running_cost: Kernel, terminal_cost
         x, total = states[0].copy(), local(p.code, 1, 0.0)
         for step in steps + 1:
             j = 2 * step
+            states.prefetch(j + 2)
+            slopes.prefetch(j + 2)
             k1, c1 = stage(j, x)
             states[j], slopes[j], costs[j, 0], costs[j, 1] = x, k1, c1, total[0]
             with step.when("<", steps):
@@ -116,6 +127,9 @@ def backward(
         adjoints[last], k1 = y, rate(last, y)
         for step in steps:
             j = last - 2 * step
+            states.prefetch(j - 3, j - 4)
+            slopes.prefetch(j - 4)
+            adjoints.prefetch(j - 3, j - 4)
             h = times[j] - times[j - 2]
             states[j - 1] = 0.5 * (states[j] + states[j - 2]) + cubic * h / 8.0 * (slopes[j - 2] - slopes[j])
             k2 = rate(j - 1, y - 0.5 * h * k1)
@@ -126,6 +140,8 @@ def backward(
             adjoints[j - 1], adjoints[j - 2] = 0.5 * (y + y_start) + cubic * h / 8.0 * (k_start - k1), y_start
             y[:], k1[:] = y_start, k_start
         for j in last + 1:
+            states.prefetch(j + 2)
+            adjoints.prefetch(j + 2)
             point = times[j], states[j], controls[j], p, adjoints[j], multipliers
             best, (slope, curvature) = run(control_law, *point, bounds[0], bounds[1]), run(control_slopes, *point)
             laws[j, 0], laws[j, 1], laws[j, 2] = best, slope, curvature

@@ -6,8 +6,10 @@ import numpy as np
 
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.intrinsics import check_interrupt
-from hcvgen.runtime.machine_code import entry_point
-from hcvgen.runtime.sweep.grid import LAW, Problem, drift, first_grid, go_backward, go_forward, magnitude, split
+from hcvgen.runtime.machine_code import allocating, entry_point
+from hcvgen.runtime.sweep.grid import LAW, Grid, Problem, drift, first_grid, go_backward, go_forward, magnitude, split
+
+_STRETCH = 128  # rows
 
 
 @entry_point("the textbook sweep")
@@ -52,7 +54,7 @@ def relax(
                 if j > 0:
                     grid.controls[j - 1, i] = 0.5 * (grid.controls[j - 2, i] + grid.controls[j, i])
         iteration += 1
-    error = abs(go_forward(problem, split(problem, grid, np.full(rows // 2, 2.0), True)) - objective) / scale
+    error = abs(_on_half_steps(problem, grid) - objective) / scale
     settled = settled and objective < math.inf
     history = history[: iteration + 1]
     return (
@@ -67,3 +69,18 @@ def relax(
         error,
         drift(grid),
     )
+
+
+@allocating
+def _on_half_steps(problem: Problem, g: Grid) -> float:
+    """The objective with every step halved. It takes a stretch at a time, or it would treble the memory."""
+    objective = so_far = 0.0
+    for first in range(0, len(g.times) - 1, _STRETCH):
+        rows = slice(first, first + _STRETCH + 1)
+        part = Grid(g.times[rows], g.weights, g.controls[rows], g.states, g.slopes, g.costs, g.adjoints, g.laws)
+        fine = split(problem, part, np.full(len(part.times) // 2, 2.0), True)
+        objective = so_far + go_forward(problem, fine)
+        so_far += problem.sense * fine.costs[-1, 1]
+        reached = fine.states[-1]
+        problem = Problem(problem.forward, problem.backward, problem.parameters, reached, problem.bounds, problem.sense)
+    return objective if objective < math.inf else math.inf

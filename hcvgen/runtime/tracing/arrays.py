@@ -11,10 +11,11 @@ from typing import Any
 from llvmlite import ir
 from numba.core import cgutils
 
-from hcvgen.runtime.tracing.numbers import INDEX, Code, Real
+from hcvgen.runtime.tracing.numbers import DOUBLE, INDEX, Code, Real
 
 ROWS = -1  # in a shape: as many as the caller has
 _SHORT = 16
+_LINE = 8  # floats in a line of the cache
 
 
 class Count:
@@ -94,6 +95,20 @@ class Array(Vector):
             return
         for i in indices(self.code, part.length):
             part[i] = value.entry(i) if isinstance(value, Vector) else value
+
+    def prefetch(self, *rows: Count) -> None:
+        """Start to bring long rows, even from outside the table, into the second-level cache.
+
+        The processor does not foresee them, since a kernel reads a row in no order and a pass may run backwards.
+        """
+        code, size, word = self.code, math.prod(self.shape[1:]), ir.IntType(32)
+        if size > _SHORT and code.real == DOUBLE:
+            kind = ir.FunctionType(ir.VoidType(), [self.pointer.type, word, word, word])
+            fetch = cgutils.get_or_insert_function(code.module, kind, "llvm.prefetch.p0")
+            for line in Count(code, INDEX(size // _LINE + 1)):
+                for row in rows:
+                    address = code.gep(self.pointer, [_index(size * row + _LINE * line)])
+                    code.call(fetch, [address, word(0), word(2), word(1)])
 
     def _part(self, index: Any) -> Any:
         """A view, or the address of one number."""
