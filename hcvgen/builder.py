@@ -4,6 +4,7 @@ import ast
 import hashlib
 import json
 import linecache
+import operator
 import os
 from collections.abc import Callable, Mapping
 from functools import cache, partial, wraps
@@ -19,6 +20,10 @@ if TYPE_CHECKING:
     from hcvgen.spec.loading import Loaded
     from hcvgen.spec.model import Model
     from hcvgen.spec.system import System
+
+# What the cache keeps for a spec: the digests of its "files", and its module's text "with R0" and "without R0".
+_Record = dict[str, Any]
+_Perform = Callable[[Callable[[], _Record]], _Record]
 
 # A spec that keeps to these always gives the same model, so while its files are unchanged it need not be run.
 # Any other may read a file, the clock or the environment, and is run every time; its machine code is still cached.
@@ -37,10 +42,15 @@ _PURE_PARTS = {
 def build(spec: "str | os.PathLike[str] | Model | System") -> ModuleType:
     """The generated module of a spec file, a bundled spec or a Model, with `simulate`, `optimize` and the rest."""
     if isinstance(spec, str | os.PathLike):
-        return _with_late_r0(_Sources(find_spec(spec)).source)
+        return build_file(spec)
     from hcvgen.spec.loading import load
 
     return build_variant(load(spec))
+
+
+def build_file(spec: str | os.PathLike[str], perform: _Perform = operator.call) -> ModuleType:
+    """Like `build`. `perform` is handed whatever work needs sympy, and may have another process do it."""
+    return _with_late_r0(_Sources(find_spec(spec), perform).source)
 
 
 def build_variant(
@@ -87,10 +97,10 @@ def _executed(source: str) -> ModuleType:
 class _Sources:
     """The module for a spec as its files are now, with R0 or without. The spec is run only if the cache lacks it."""
 
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, perform: _Perform) -> None:
         sympy = find_module("sympy")
         versions = (generator_digest(), sympy and sympy.origin and os.stat(sympy.origin).st_mtime_ns)
-        self.path, self.place = path, path.absolute()
+        self.path, self.place, self.perform = path, path.absolute(), perform
         self.entry = f"modules/{_digest(repr((str(path.resolve()), versions)).encode())[:40]}"
         self.loaded: Loaded | None = None
         self.record = json.loads(fetch_cached(self.entry) or "{}")
@@ -100,19 +110,23 @@ class _Sources:
     def source(self, r0: bool) -> str:
         key = "with R0" if r0 else "without R0"
         if key not in self.record:
-            from hcvgen.emit.module import module_source
-            from hcvgen.spec.loading import run
-
-            self.loaded = self.loaded or run(self.place if self.record else self.path)
-            files = {str(file): _digest(text) for file, text in self.loaded.sources.items()}
-            if self.record.setdefault("files", files) != files:
-                self.loaded = None
-                raise InputError(f"{self.path} has changed since it was built", "Build it again.")
-            self.record[key] = module_source(self.loaded.system, self.path.name, r0=r0)
-            neighbours = {file.stem for file in self.loaded.sources}
-            if all(_is_pure(text, neighbours) for text in self.loaded.sources.values()):
-                store_cached(self.entry, json.dumps(self.record).encode())
+            self.record = self.perform(partial(self._extended, key, r0))
         return self.record[key]
+
+    def _extended(self, key: str, r0: bool) -> _Record:
+        from hcvgen.emit.module import module_source
+        from hcvgen.spec.loading import run
+
+        loaded = self.loaded or run(self.place if self.record else self.path)
+        files = {str(file): _digest(text) for file, text in loaded.sources.items()}
+        if self.record.get("files", files) != files:
+            raise InputError(f"{self.path} has changed since it was built", "Build it again.")
+        self.loaded = loaded
+        record = self.record | {"files": files, key: module_source(loaded.system, self.path.name, r0=r0)}
+        neighbours = {file.stem for file in loaded.sources}
+        if all(_is_pure(text, neighbours) for text in loaded.sources.values()):
+            store_cached(self.entry, json.dumps(record).encode())
+        return record
 
 
 def _is_pure(text: bytes, neighbours: set[str]) -> bool:

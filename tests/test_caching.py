@@ -16,6 +16,7 @@ SPEC = """
 from sympy import Eq
 from _incidence import build
 from hcvgen import Model, t
+print("the spec runs")
 model = Model("cached")
 S, I = model.states(S=0.9, I=0.1)
 beta, gamma = model.parameters(beta=0.5, gamma=0.25)
@@ -34,7 +35,7 @@ from hcvgen.cli import main
 try:
     main()
 finally:
-    print("imported", *sorted({"numba", "sympy"} & set(sys.modules)), file=sys.stderr)
+    print("imported", *sorted({"numba", "pydantic", "sympy"} & set(sys.modules)), file=sys.stderr)
 """
 
 
@@ -47,7 +48,7 @@ def python(folder, *arguments):
 
 def optimize(folder):
     """The objective, and the lines of standard error."""
-    run = python(folder, "-c", WATCHED, "optimize", "spec.py", "--json")
+    run = python(folder, "-m", "hcvgen", "optimize", "spec.py", "--json")
     return json.loads(run.stdout)["objective"], run.stderr.splitlines()
 
 
@@ -71,11 +72,12 @@ def test_only_a_change_to_the_equations_compiles(folder):
     (folder / "cache" / "machine-code").mkdir(parents=True)
     for file in cache_folder().glob("machine-code/solve-*"):
         shutil.copy(file, folder / "cache" / "machine-code")
-    compiling, derived = "compiling the kernels of cached ...", "imported numba sympy"
+    compiling, derived = "compiling the kernels of cached ...", "the spec runs"
 
     first, said = optimize(folder)
-    assert said == [compiling, derived]
-    assert optimize(folder) == (first, ["imported numba"])
+    assert said == [derived, compiling]
+    assert optimize(folder) == (first, [])
+    assert python(folder, "-c", WATCHED, "optimize", "spec.py").stderr.splitlines() == ["imported numba"]
 
     edit(folder / "spec.py", "r0(beta / gamma)", "r0(beta * gamma)  # as printed")
     assert optimize(folder) == (first, [derived])
@@ -86,16 +88,16 @@ def test_only_a_change_to_the_equations_compiles(folder):
     assert said == [derived] and edited > 1.1 * first
 
     edit(folder / "_incidence.py", "beta * S * I", "2*beta * S*I")
-    assert optimize(folder) == (pytest.approx(expected, rel=1e-9), [compiling, derived])
+    assert optimize(folder) == (pytest.approx(expected, rel=1e-9), [derived, compiling])
 
     for file in (folder / "cache").glob("*/*"):
         if not file.name.startswith("solve-"):
             file.write_bytes(file.read_bytes()[:-9])
-    assert optimize(folder) == (pytest.approx(expected, rel=1e-9), [compiling, derived])
+    assert optimize(folder) == (pytest.approx(expected, rel=1e-9), [derived, compiling])
 
 
 def test_help_imports_neither_sympy_nor_numba(tmp_path):
-    assert python(tmp_path, "-c", WATCHED, "--help").stderr.splitlines() == ["imported"]
+    assert python(tmp_path, "-c", WATCHED, "--help").stderr.split() in (["imported"], ["imported", "pydantic"])
 
 
 def test_a_changed_callee_of_a_solver_compiles_again(tmp_path):

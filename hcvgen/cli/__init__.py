@@ -5,12 +5,14 @@ import gc
 import os
 import re
 import sys
+from collections.abc import Callable
 from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 import hcvgen
+from hcvgen.cli import direct
 from hcvgen.errors import HcvgenError, InputError
 from hcvgen.formats.json import print_json
 
@@ -55,18 +57,30 @@ def application() -> typer.Typer:
     app = new_application(_root.__doc__)
     app.callback()(_root)
     for name in COMMANDS:
-        app.command(name.rstrip("_"))(getattr(import_module(f"{__name__}.{name}"), name))
+        app.command(name.rstrip("_"))(_command(name))
     return app
+
+
+def _command(name: str) -> Callable[..., None]:
+    return getattr(import_module(f"{__name__}.{name}"), name)
 
 
 def run(app: typer.Typer, arguments: list[str] | None = None, name: str = "hcvgen") -> None:
     """Run an application, and end with a short message if it fails."""
     arguments = sys.argv[1:] if arguments is None else arguments
+    _finish(lambda: _status(app, arguments, name), arguments)
+
+
+def _finish(status: Callable[[], int | None], arguments: list[str]) -> None:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        sys.exit(_status(app, arguments, name))
+        sys.exit(status())
+    except typer.Exit as end:
+        sys.exit(end.exit_code)
+    except KeyboardInterrupt:
+        sys.exit(130)
     except HcvgenError as error:
         if not error.place and "Add model." in error.remedy:  # a part is missing from the spec
             error.place = next((word for word in arguments if word.endswith(".py")), "")
@@ -76,6 +90,7 @@ def run(app: typer.Typer, arguments: list[str] | None = None, name: str = "hcvge
         sys.exit(error.exit_status)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        sys.exit(1)
 
 
 def _status(app: typer.Typer, arguments: list[str], name: str) -> int | None:
@@ -94,4 +109,9 @@ def main() -> None:
     # again at exit, would take over a tenth of a short run.
     gc.set_threshold(500_000)
     atexit.register(gc.freeze)
-    run(application())
+    arguments = sys.argv[1:]
+    command = next((_command(name) for name in COMMANDS if [name.rstrip("_")] == arguments[:1]), None)
+    if command and (keywords := direct.keywords(command, arguments[1:])) is not None:
+        _finish(lambda: command(**keywords), arguments)
+    else:
+        run(application())

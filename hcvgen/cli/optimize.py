@@ -1,12 +1,16 @@
 from contextlib import suppress
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from hcvgen.cli import options, running
 from hcvgen.errors import SolverError
 
+if TYPE_CHECKING:
+    from hcvgen.runtime.simulator import Simulator
+
 _TEXTBOOK = "With --method textbook"
+_WORTH_A_FORK = 20  # states
 
 
 def optimize(
@@ -31,12 +35,12 @@ def optimize(
     json: options.Json = False,
 ) -> None:
     """Find the optimal controls. --out takes a .csv or .json file."""
-    from hcvgen.report.runs import optimum_text
-
     running.check_plot(plot)
-    simulator = running.simulator(spec, out)
+    simulator = running.simulator(spec, out, params)
     values = running.values(simulator, settings, params)
     running.check_signs(simulator, values)
+    if method == "auto":
+        _compile_on_two_cores(simulator)
     result = simulator.optimize(
         values,
         only=only,
@@ -55,4 +59,19 @@ def optimize(
             baseline = simulator.simulate(
                 values | dict.fromkeys(result.controls, 0.0), horizon=horizon, strategy=strategy
             )
+    from hcvgen.report.runs import optimum_text
+
     running.deliver(result, optimum_text(result), json, out, plot, baseline=baseline)
+
+
+def _compile_on_two_cores(simulator: "Simulator") -> None:
+    """A child compiles the forward pass of a large model into the cache, while this process compiles the backward."""
+    from hcvgen.cli.forking import beside
+    from hcvgen.runtime.machine_code import announce
+    from hcvgen.runtime.optimization import sweep_suits
+
+    model, passes = simulator.model, simulator.kernels
+    large = len(model.states) >= _WORTH_A_FORK and model.controls and "backward" in passes
+    if large and sweep_suits(model, model.controls.values()) and not passes["forward"].cached:
+        announce(passes["forward"].purpose)  # now, or both processes would
+        beside(lambda: passes["backward"].address, lambda: passes["forward"].address)

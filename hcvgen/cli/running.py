@@ -1,6 +1,8 @@
 """What the commands that run a model share, with each other and with a generated module run as a script."""
 
 import sys
+from collections.abc import Callable
+from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -31,13 +33,22 @@ def announce_compiling() -> None:
     listeners[:] = [announce]
 
 
-def simulator(spec: Any, out: Path | None) -> "Simulator":
-    """The simulator of a spec, or the one given. The format of `out` is checked before any work is done."""
-    from hcvgen.builder import build
+def simulator(spec: Any, out: Path | None, table: Path | None) -> "Simulator":
+    """The simulator of a spec, or the one given. `out` is checked before any work is done."""
+    from hcvgen.builder import build_file
 
-    check_out(out)
+    check_out(out, table)
+    runner = build_file(spec, _while_numba_loads).simulator if isinstance(spec, str) else spec
     announce_compiling()
-    return build(spec).simulator if isinstance(spec, str) else spec
+    return runner
+
+
+def _while_numba_loads(work: Callable[[], Any]) -> Any:
+    """Importing numba takes about as long as all that sympy does for a small model."""
+    from hcvgen.cli.forking import beside
+
+    runtime = ("hcvgen.runtime.simulator", "hcvgen.runtime.passes", "numpy.ma")  # numba's first call needs the last
+    return work() if "numba" in sys.modules else beside(lambda: list(map(import_module, runtime)), work)
 
 
 def values(runner: "Simulator", settings: list[str] | None, table: Path | None) -> dict[str, float]:
@@ -65,12 +76,11 @@ def study(spec: str, settings: list[str] | None, table: Path | None) -> tuple["S
 
 def check_out(out: Path | None, *inputs: str | Path | None) -> None:
     """Refuse a result's path before any work is done, if it has no known format or would replace an input."""
-    from hcvgen.runtime.results import result_format
-
     if out is not None:
+        from hcvgen.runtime.results import result_format
+
         result_format(out)
-        if any(path and Path(path).resolve() == out.resolve() for path in inputs):
-            raise InputError(f"--out would replace the input {out}", "Choose another name.")
+        options.check_target(out, *(Path(path) for path in inputs if path))
 
 
 def check_plot(plot: Path | None) -> None:

@@ -18,11 +18,10 @@ def simulate(
     json: options.Json = False,
 ) -> None:
     """Integrate a model with its controls off. --out takes a .csv or .json file."""
-    from hcvgen.report.runs import simulation_text
-
     running.check_plot(plot)
-    running.check_out(out, params)
-    simulator = running.simulator(spec, out)
+    simulator = running.simulator(spec, out, params)
     values = running.values(simulator, settings, params)
     result = simulator.simulate(values, horizon=horizon, strategy=strategy, times=points, rtol=rtol)
+    from hcvgen.report.runs import simulation_text
+
     running.deliver(result, simulation_text(result), json, out, plot)

@@ -10,7 +10,8 @@ def plain(value: Any) -> Any:
     if isinstance(value, dict):
         return {str(key): plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
-        return [plain(item) for item in value]
+        finite_floats = set(map(type, value)) == {float} and math.isfinite(sum(value))
+        return list(value) if finite_floats else [plain(item) for item in value]
     if hasattr(value, "tolist"):
         return plain(value.tolist())
     return None if isinstance(value, float) and not math.isfinite(value) else value

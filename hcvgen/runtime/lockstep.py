@@ -10,7 +10,6 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
-from numba.np.arrayobj import populate_array
 
 # For annotations: a float or lanes, the result of comparing them, and an array of them.
 Real = Any
@@ -20,6 +19,12 @@ Table = Any
 
 def _width(kind: Any) -> int:
     return getattr(kind, "width", 1)
+
+
+def _populated(array: Any, *fields: Any) -> Any:
+    from numba.np.arrayobj import populate_array  # slow to import, and not needed to run cached code
+
+    return populate_array(array, *fields)._getvalue()
 
 
 @intrinsic
@@ -64,7 +69,7 @@ def empty(_typing: Any, like: Any, shape: Any) -> Any:
         meminfo = context.nrt.meminfo_alloc_aligned(builder, strides[0], max(size, 32))
         array = context.make_array(kind)(context, builder)
         data = builder.bitcast(context.nrt.meminfo_data(builder, meminfo), array.data.type)
-        return populate_array(array, data, lengths, strides[1:], strides[-1], meminfo)._getvalue()
+        return _populated(array, data, lengths, strides[1:], strides[-1], meminfo)
 
     return kind(like, types.UniTuple(types.intp, len(shape))), emit
 
@@ -94,7 +99,7 @@ def lane_of(_typing: Any, whole: Any, lane: Any) -> Any:
             context.make_array(_narrow(kind))(context, builder),
         )
         data = builder.gep(builder.bitcast(wide.data, view.data.type), [lane])
-        return populate_array(view, data, wide.shape, wide.strides, 8, wide.meminfo)._getvalue()
+        return _populated(view, data, wide.shape, wide.strides, 8, wide.meminfo)
 
     def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         if context.enable_nrt:

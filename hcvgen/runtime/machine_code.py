@@ -13,13 +13,14 @@ from pathlib import Path
 from types import CodeType, FunctionType, SimpleNamespace
 from typing import Any, ClassVar, TypeVar
 
+import llvmlite.binding as llvm
 import numba
 from numba.core import serialize
 from numba.core.caching import NullCache
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler import Compiler, CompileResult
 from numba.core.registry import cpu_target
-from numba.core.runtime import rtsys
+from numba.core.runtime import _nrt_python
 from numba.extending import register_jitable
 
 from hcvgen.files import fetch_cached, store_cached
@@ -71,6 +72,13 @@ def source_digest(module: str) -> str:
     return hashlib.sha256("".join([text, *map(source_digest, sorted(imported))]).encode()).hexdigest()
 
 
+@cache
+def _declare_allocator() -> None:
+    """Tell LLVM where numba's C functions are. `rtsys.initialize` also compiles others, which cached code contains."""
+    for name, address in _nrt_python.c_helpers.items():
+        llvm.add_symbol(name if name.startswith("_") else f"NRT_{name}", address)
+
+
 class _Cache(NullCache):
     """Stands in for numba's cache on one function of the runtime."""
 
@@ -86,7 +94,7 @@ class _Cache(NullCache):
         if stored is None:
             announce(self.purpose)
             return None
-        rtsys.initialize(context)
+        _declare_allocator()
         return CompileResult._rebuild(context, *pickle.loads(stored))
 
     def save_overload(self, signature: Any, result: CompileResult) -> None:

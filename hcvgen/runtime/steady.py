@@ -4,11 +4,10 @@ import warnings
 from collections.abc import Callable, Sequence
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from hcvgen.errors import SolverError
-
-Array = NDArray[np.float64]
+from hcvgen.runtime.breakpoints import Array
 
 MOST_STEPS = 20_000
 _RUNAWAY = 1e15
