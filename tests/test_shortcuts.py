@@ -106,3 +106,15 @@ def test_the_child_ends_with_the_command(tmp_path, ending, status):
     time.sleep(2)  # an interrupt inside numba's imports may come out as another error
     run.send_signal(ending)
     assert (*run.communicate(timeout=30), run.returncode) == ("", "", status)  # a child would hold the pipes open
+
+
+@pytest.mark.parametrize("steps", [3, 64, 65, 150])
+def test_the_textbook_error_is_the_change_on_twice_the_steps(steps):
+    """The terminal cost has no value before the end, where only a stretch of the grid ends."""
+    model = Model("swinging")
+    (x,), u = model.states(x=1), model.control("u")
+    model.equations(sp.Eq(x.diff(t), 3 * x * sp.cos(9 * t) + u))
+    model.maximize(x - u**2, terminal=x * sp.sqrt(t - 4.99))
+    sim = hcvgen.build(model)
+    coarse, fine = (sim.optimize({"u": 0.5}, horizon=5, method="textbook", steps=n) for n in (steps, 2 * steps))
+    assert coarse.evidence.discretisation_error == pytest.approx(abs(fine.objective / coarse.objective - 1), rel=1e-6)
