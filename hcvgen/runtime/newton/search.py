@@ -10,7 +10,7 @@ import numpy as np
 from hcvgen.errors import SolverError
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton.course import Course
-from hcvgen.runtime.newton.guesses import guesses
+from hcvgen.runtime.newton.guesses import guesses, rivals
 from hcvgen.runtime.newton.mesh import problem_of
 from hcvgen.runtime.newton.refinement import Descent, Probe
 from hcvgen.runtime.results import Optimum
@@ -44,9 +44,8 @@ def search(task: Task, settings: Settings, swept: tuple[Array, Array] | None) ->
     sense, tol, problem = task.model.sense, settings.tol, problem_of(task)
     # Every distinct optimum is finished when they are asked for or expected; otherwise only what could be the best.
     every = bool(settings.starts or {"concave", "indefinite"} & set(task.shapes()))
-    wanted = settings.starts or (
-        _NONCONVEX_STARTS if every else 1 if task.model.convex else _STARTS + bool(problem.limits.size)
-    )
+    usual = 1 if task.model.convex and not every else (_NONCONVEX_STARTS if every else _STARTS) + len(rivals(problem))
+    wanted, most = settings.starts or usual, _RESCUE_STARTS + len(rivals(problem))
     fresh = (
         _Start(Descent(task, problem, tol, settings.max_iterations or 600, mu).rounds(course)).advance(False)
         for course, mu in guesses(task, problem, swept)
@@ -67,9 +66,9 @@ def search(task: Task, settings: Settings, swept: tuple[Array, Array] | None) ->
                     results.append(result)
         results.sort(key=lambda result: _rank(result, sense, tol))
         certain = results and (results[0].converged or (task.model.convex and results[0].status == "infeasible"))
-        if certain or wanted >= _RESCUE_STARTS or settings.starts or settings.max_iterations:
+        if certain or wanted >= most or settings.starts or settings.max_iterations:
             break
-        starts, wanted = list(islice(fresh, _RESCUE_STARTS - wanted)), _RESCUE_STARTS
+        starts, wanted = list(islice(fresh, most - wanted)), most
     if not results:
         raise next(start.latest for start in starts if isinstance(start.latest, SolverError))
 
@@ -94,7 +93,8 @@ def _alike(first: Course, second: Course, spans: Array) -> bool:
 
 def _rank(result: Optimum, sense: int, tol: float) -> tuple[float, float]:
     """Feasible first, then by objective; among near equals, one that reached a verdict."""
-    violation = result.evidence.constraint_violation * (1.1 if result.status == "not converged" else 1.0)
+    violation = result.evidence.constraint_violation
+    miss = 0.0 if violation <= tol else violation * (1.1 if result.status == "not converged" else 1.0)
     doubt = 0.0 if result.converged else max(100 * tol, 1e-4) * abs(result.objective)
     objective = sense * result.objective + doubt
-    return (0.0 if violation <= tol else violation), objective if objective < math.inf else math.inf
+    return miss, objective if objective < math.inf else math.inf
