@@ -12,24 +12,31 @@ from collections.abc import Iterator
 
 import hcvgen
 from benchmarks.casadi_peer import Program
-from benchmarks.problems import VARIATIONS, control_problems, varied
+from benchmarks.problems import capped, control_problems, varied
 from benchmarks.timing import best_time, geometric_mean
 from hcvgen.spec.system import System
 
 TOL = 1e-6
 MOST_STEPS = 1600
+VARIED = (
+    ("alhassan2020", "budget"),
+    ("wameko2019_mass_action", "linear cost"),
+    ("sir_vaccination", "budget"),
+    ("sir_vaccination", "linear cost"),
+)
 
 
 def problems() -> Iterator[tuple[str, System]]:
-    """Those that are constrained or bang-bang as posed, and two epidemic models with a budget, a cap, a linear cost."""
+    """Those that are constrained or bang-bang as posed, and epidemic models with a budget, a cap, a linear cost."""
     posed = control_problems()
     for name, system in posed.items():
         if system.constraints or set(hcvgen.build(system).MODEL.controls.values()) != {"quadratic"}:
             yield name, system
-    for name, variation in (("alhassan2020", VARIATIONS[1]), ("wameko2019_mass_action", VARIATIONS[3])):
-        yield f"{name}, {variation}", varied(posed[name], variation)
-    for variation in VARIATIONS[1:] if "sir_vaccination" in posed else ():
-        yield f"sir_vaccination, {variation}", varied(posed["sir_vaccination"], variation)
+    for name, variation in VARIED:
+        if name in posed:
+            yield f"{name}, {variation}", varied(posed[name], variation)
+    if "tb_two_strain" in posed:
+        yield "tb_two_strain, cap", capped(posed["tb_two_strain"], "L1")
 
 
 def casadi_time(system: System, optimum: float) -> tuple[float, float, int]:

@@ -72,8 +72,15 @@ def draws(seeds: Sequence[int], names: Sequence[str] = ()) -> Iterator[Draw]:
         yield draw
 
 
+def capped(system: System, state: str) -> System:
+    """A model with a cap that binds: halfway between a state's peak at the optimum and its peak under full effort."""
+    sim = hcvgen.build(system)
+    runs = sim.optimize(), sim.simulate(controls={c.name: float(c.upper) for c in system.controls})
+    return _structure(system, "cap", state).with_values({"limit": np.mean([run.states[state].max() for run in runs])})
+
+
 def varied(system: System, variation: str) -> System:
-    """A model at its own values, with a budget, a cap or a linear cost."""
+    """A model at its own values, with a budget or a linear cost."""
     draw = Draw(0, system.name, "as posed", system, {}, float(system.horizon.xreplace(system.values)))
     return _varied(draw, variation, 0.4).system
 
