@@ -163,7 +163,7 @@ class Descent:
         wanted = found.pieces(max(schedule.aim, schedule.mu), solved)
         pieces = _whole(np.maximum(wanted, lengths / self.pursuit.longest) if travelling else wanted)
         if solved and schedule.mu < 1e-5 and len(self.scales) < 12:
-            short, most = 4e-4 * (self.tol / 1e-6) ** 0.25 * course.times[-1], 24 if found.within(schedule.aim) else 8
+            short, most = 4e-4 * (self.tol / 1e-6) ** 0.25 * course.times[-1], 24 if found.within(schedule.aim) else 4
             for k in arcs.junction_steps(self.problem, course):
                 if lengths[k] > 2 * short:
                     pieces[k], pinned = max(pieces[k], min(int(lengths[k] / (1.5 * short)) + 1, most)), False

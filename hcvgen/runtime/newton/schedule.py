@@ -23,7 +23,7 @@ class Schedule:
 
     @property
     def last_mu(self) -> float:
-        return max(min(1e-3 * self.aim, self._least_mu), SMALLEST_MU)
+        return max(min(1e-2 * self.aim, self._least_mu), SMALLEST_MU)
 
     def go_lower(self) -> None:
         """End below the present barrier, whose softness leaves a limit violated."""
