@@ -106,7 +106,7 @@ def _judge_point(
     binding = False
     for c in range(width - y):
         binding = binding or path.excess[k, 2, c] > -1e-4 * problem.least_sizes[len(problem.limits) + c]
-        weights[y + c] = duals.path[k, j, c] / (h * SHARES[1, j]) if problem.mixed[c] else 0.0
+        weights[y + c] = _density(problem, duals, k, j, c) / h if problem.mixed[c] else 0.0
     call(s.gradients, (now, x, u, s.parameters, 1, weights, gradient))
     here, share = _weighted(weights, values, width), h * SHARES[1, j]
     for i in range(m):
@@ -135,6 +135,19 @@ def _judge_point(
                 better[i] = u[i] if j == 2 else better[i]
         u[i] = level
         row[FAR_GAP] += share * far
+
+
+@compiled
+def _density(problem: Problem, duals: Duals, k: int, j: int, c: int) -> float:
+    """At point j, the straight line that has the same total and centre as a path constraint's multipliers in step k.
+
+    Controls that are linear in a step can meet a curved limit at two points only, and the multipliers gather there.
+    """
+    total, moment = 0.0, 0.0
+    for q in range(4):
+        total, moment = total + duals.path[k, q, c], moment + duals.path[k, q, c] * (POINTS[q] - 0.5)
+    density = total + 12.0 * moment * (POINTS[j] - 0.5)
+    return density if problem.equality[len(problem.limits) + c] else max(density, 0.0)
 
 
 @compiled
