@@ -99,6 +99,20 @@ def stiff():
     return model
 
 
+def rollout():
+    """Two groups share a daily supply of vaccine, and each can be reached at a rate of at most 2%."""
+    model = Model("rollout")
+    S, I, Q, J = model.states(S=0.6, I=1e-4, Q=0.4, J=0)
+    u, v = (model.control(name, bounds=(0, 0.02)) for name in "uv")
+    young, old = S * (4 * I + J) / 10, Q * (I + 2 * J) / 10
+    rates = {S: -young - u * S, I: young - I / 7, Q: -old - v * Q, J: old - J / 7}
+    model.equations(*(Eq(x.diff(t), rate) for x, rate in rates.items()))
+    model.horizon(150)
+    model.minimize(I + 8 * J)
+    model.constrain(u * S + v * Q <= 0.005)
+    return model
+
+
 JUDGED = {
     "quadratic": lambda: with_cost("quadratic", lambda u: u**2),
     "cubic": lambda: with_cost("cubic", lambda u: u**3),

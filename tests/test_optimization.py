@@ -9,6 +9,8 @@ import time
 import gallery
 import numpy as np
 import pytest
+from scipy.integrate import solve_ivp
+from scipy.optimize import minimize_scalar
 from sympy import Eq, Piecewise, floor, log, sqrt
 
 import hcvgen
@@ -150,6 +152,34 @@ def test_a_cap_holds_between_the_reported_times():
     assert replayed(model, result).states["I"].max() == pytest.approx(0.1, rel=3e-6)
     ((start, end),) = result.constraints[0].active
     assert np.interp((start + end) / 2, result.t, result.states["I"]) == pytest.approx(0.1, rel=1e-5)
+
+
+def test_a_shared_supply_goes_to_one_group_and_then_to_the_other():
+    def rates(_, y, first):
+        S, I, Q, J, _ = y
+        doses = np.zeros(2)
+        for group in (first, 1 - first):
+            doses[group] = min(0.02 * (S, Q)[group], 0.005 - doses.sum())
+        young, old = S * (4 * I + J) / 10, Q * (I + 2 * J) / 10
+        return -young - doses[0], young - I / 7, -old - doses[1], old - J / 7, I + 8 * J
+
+    def cost(switch):
+        y = [0.6, 1e-4, 0.4, 0, 0]
+        for first, span in enumerate(((0, switch), (switch, 150))):
+            y = solve_ivp(rates, span, y, args=(first,), rtol=1e-11, atol=1e-14).y[:, -1]
+        return y[-1]
+
+    best, result = minimize_scalar(cost, bounds=(50, 100)), solve(gallery.rollout(), starts=1)
+    assert result.objective == pytest.approx(best.fun, rel=1e-6)
+    assert min(abs(time - best.x) for time in result.switches["u"]) < 0.15
+
+
+def test_a_budget_may_be_best_spent_on_one_control():
+    """Sharing it ends at 379,707, and CasADi's controls cost 315,707."""
+    (draw,) = draws([62], ["wameko2019_mass_action"])
+    result = draw.optimize(tol=1e-3)
+    assert result.converged
+    assert draw.simulate({u: (result.t, levels) for u, levels in result.controls.items()}).objective < 260_000
 
 
 def test_a_slack_limit_has_no_price():

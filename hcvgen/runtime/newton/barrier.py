@@ -22,10 +22,9 @@ class Barrier(NamedTuple):
 
 
 @compiled
-def term(problem: Problem, b: Barrier, c: int, weight: float, excess: float, dual: float) -> tuple[float, float, float]:
+def term(problem: Problem, c: int, mu: float, delta: float, excess: float, dual: float) -> tuple[float, float, float]:
     """Constraint c's term, its slope, and its curvature as the multiplier estimate `dual` sees it."""
-    mu, delta = b.mu * b.scale * weight, b.mu * problem.sizes[c] ** 2 / b.scale
-    if weight == 0.0:
+    if mu == 0.0:
         return 0.0, 0.0, 0.0
     if problem.equality[c]:
         return 0.5 * excess**2 / delta, excess / delta, 1.0 / delta
@@ -36,11 +35,32 @@ def term(problem: Problem, b: Barrier, c: int, weight: float, excess: float, dua
 
 
 @compiled
+def path_weights(problem: Problem, b: Barrier, times: Array, k: int, j: int, c: int) -> tuple[float, float]:
+    """mu and delta for path constraint c at point j of step k.
+
+    The multiplier of a constraint on the controls is spread over time, and so is its penalty. That of a constraint on
+    the states alone may gather at one point, so each point has the whole penalty.
+    """
+    share = SHARES[problem.mixed[c], j] * (times[k + 1] - times[k]) / times[-1]
+    delta = b.mu * problem.sizes[len(problem.limits) + c] ** 2 / b.scale
+    return b.mu * b.scale * share, delta / share if problem.mixed[c] else delta
+
+
+@compiled
 def path_term(
     problem: Problem, b: Barrier, times: Array, path: Path, duals: Duals, k: int, j: int, c: int
 ) -> tuple[float, float, float]:
-    weight = SHARES[problem.mixed[c], j] * (times[k + 1] - times[k]) / times[-1]
-    return term(problem, b, len(problem.limits) + c, weight, path.excess[k, j, c], duals.path[k, j, c])
+    mu, delta = path_weights(problem, b, times, k, j, c)
+    return term(problem, len(problem.limits) + c, mu, delta, path.excess[k, j, c], duals.path[k, j, c])
+
+
+@compiled
+def path_change(local: Local, k: int, j: int, c: int) -> float:
+    """How far the Newton step moves path constraint c at point j of step k, to first order."""
+    change = 0.0
+    for i in range(local.hessian.shape[1]):
+        change += local.normals[k, 4 * c + j, i] * local.moves[k, i]
+    return change
 
 
 @compiled
@@ -53,7 +73,8 @@ def end_constraint(problem: Problem, e: int) -> int:
 def end_term(problem: Problem, b: Barrier, path: Path, duals: Duals, e: int) -> tuple[float, float, float]:
     if e == 0:
         return path.ends[0], 1.0, 0.0
-    return term(problem, b, end_constraint(problem, e), 1.0, path.ends[e], duals.ends[e])
+    c = end_constraint(problem, e)
+    return term(problem, c, b.mu * b.scale, b.mu * problem.sizes[c] ** 2 / b.scale, path.ends[e], duals.ends[e])
 
 
 @compiled
@@ -126,10 +147,7 @@ def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: 
         for j in range(4):
             for c in range(len(problem.mixed)):
                 _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
-                change = 0.0
-                for i in range(local.hessian.shape[1]):
-                    change += local.normals[k, 4 * c + j, i] * local.moves[k, i]
-                equality = problem.equality[len(problem.limits) + c]
+                change, equality = path_change(local, k, j, c), problem.equality[len(problem.limits) + c]
                 duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope + curvature * change, equality)
     for e in range(1, len(path.ends)):
         _, slope, curvature = end_term(problem, b, path, duals, e)

@@ -6,7 +6,17 @@ from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import check_interrupt
 from hcvgen.runtime.linear import copy, swap
 from hcvgen.runtime.machine_code import compiled, entry_point
-from hcvgen.runtime.newton.barrier import Barrier, centred_duals, end_constraint, merit, room, update_duals
+from hcvgen.runtime.newton.barrier import (
+    Barrier,
+    centred_duals,
+    end_constraint,
+    merit,
+    path_change,
+    path_term,
+    path_weights,
+    room,
+    update_duals,
+)
 from hcvgen.runtime.newton.expansion import expand
 from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem, new_local
 from hcvgen.runtime.newton.riccati import newton_step
@@ -86,7 +96,7 @@ def _iterate(
             if decrement < 0.0:
                 first = max(remembered / 3.0, 1e-12, 4.0 * caution)
                 damping = remembered = first if damping == caution else 8.0 * damping
-            elif tries < 3 and _stiffen_bounds(problem, path, local, duals):
+            elif tries < 3 and _stiffen(problem, b, times, path, local, duals):
                 tries += 1
             else:
                 break
@@ -113,7 +123,7 @@ def _iterate(
         if length < 0.1:
             caution = max(10.0 * damping, 1e-2 * min(decrement / b.scale, 1.0), b.mu)
         elif length >= 1.0:
-            caution = 0.1 * caution if caution > b.mu else 0.0
+            caution = 0.1 * caution if caution > b.mu and decrement > 0.1 * b.mu * b.scale else 0.0
         failures += length * decrement < 1e-2 * b.mu * b.scale if length < 1.0 else fall < 1e-3 * decrement
         history[count, 0], history[count, 1] = trial.ends[0] if moved else path.ends[0], decrement / b.scale
         history[count, 2] = len(times) - 1
@@ -163,10 +173,11 @@ def _too_coarse(local: Local) -> bool:
 
 
 @compiled
-def _stiffen_bounds(problem: Problem, path: Path, local: Local, duals: Duals) -> bool:
-    """Raise the multiplier of each bound that the step would cross. True if it is worth taking the step again.
+def _stiffen(problem: Problem, b: Barrier, times: Array, path: Path, local: Local, duals: Duals) -> bool:
+    """Raise the multiplier of each bound or limit that the step would cross. True if it is worth taking it again.
 
-    Clipping those controls alone would leave the others moving as if they had not been clipped.
+    Clipping a control alone would leave the others moving as if it had not been clipped, and crossing a limit would
+    make the line search cut the whole step short.
     """
     worst = 1.0
     for k in range(len(path.controls)):
@@ -176,6 +187,16 @@ def _stiffen_bounds(problem: Problem, path: Path, local: Local, duals: Duals) ->
             if overshoot > 1.0:
                 duals.bounds[k, i, side] *= overshoot
                 worst = max(worst, overshoot)
+        for c in range(len(problem.mixed)):
+            for j in range(0 if problem.equality[len(problem.limits) + c] else 4):
+                change = path_change(local, k, j, c)
+                if change > max(-path.excess[k, j, c], 0.0):
+                    _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
+                    give = path_weights(problem, b, times, k, j, c)[1] * (slope + curvature * change)
+                    overshoot = change / (give - path.excess[k, j, c])
+                    if slope > 0.0 and overshoot > 1.0:
+                        duals.path[k, j, c] *= overshoot
+                        worst = max(worst, overshoot)
     return worst > 1.4
 
 
