@@ -17,7 +17,7 @@ from hcvgen.runtime.results import Optimum
 from hcvgen.runtime.task import Settings, Task
 
 _STARTS, _NONCONVEX_STARTS, _RESCUE_STARTS = 3, 5, 5
-_PROBE_ITERATIONS, _PROBE_STEPS = 40, 500
+_PROBE_ITERATIONS, _PROBE_STEPS, _MOST_ITERATIONS = 40, 500, 1000
 
 
 @dataclass
@@ -47,7 +47,9 @@ def search(task: Task, settings: Settings, swept: tuple[Array, Array] | None) ->
     usual = 1 if task.model.convex and not every else (_NONCONVEX_STARTS if every else _STARTS) + len(rivals(problem))
     wanted, most = settings.starts or usual, _RESCUE_STARTS + len(rivals(problem))
     fresh = (
-        _Start(Descent(task, problem, tol, settings.max_iterations or 600, mu).rounds(course)).advance(False)
+        _Start(Descent(task, problem, tol, settings.max_iterations or _MOST_ITERATIONS, mu).rounds(course)).advance(
+            False
+        )
         for course, mu in guesses(task, problem, swept)
     )
     starts, results = list(islice(fresh, wanted)), []
