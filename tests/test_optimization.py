@@ -16,7 +16,7 @@ from sympy import Eq, Piecewise, floor, log, sqrt
 import hcvgen
 from benchmarks.casadi_peer import Program
 from benchmarks.problems import draws
-from hcvgen import t
+from hcvgen import Model, t
 
 
 def solve(model, **options):
@@ -116,6 +116,33 @@ def test_a_singular_arc_does_not_chatter():
     on_arc = result.t > 1.02
     assert result.controls["u"][on_arc] == pytest.approx(2 * result.t[on_arc], abs=5e-3)
     assert not result.controls["u"][result.t < 0.99].any()
+
+
+def test_a_state_that_keeps_crossing_zero_is_not_taken_for_an_outbreak():
+    """Fuller's problem. Its control switches ever faster as x and y spiral in; the cost follows from the curve."""
+    model = Model("fuller")
+    (x, y), u = model.states(x=0, y=1), model.control("u", bounds=(-1, 1))
+    model.equations(Eq(x.diff(t), y), Eq(y.diff(t), u))
+    model.horizon(5)
+    model.minimize(x**2)
+    curve, position, speed, cost = math.sqrt((math.sqrt(33) - 1) / 24), 0.0, 1.0, 0.0  # x = -curve * y * abs(y)
+    for push in [-1, 1] * 10:
+        end = push * math.sqrt((speed**2 / 2 - push * position) / (0.5 + curve))
+        arc = np.polynomial.Polynomial([position, speed, push / 2])
+        cost, position, speed = cost + (arc**2).integ()((end - speed) * push), arc((end - speed) * push), end
+    result = solve(model)
+    assert result.objective == pytest.approx(cost, rel=1e-6)
+    assert result.evidence.steps < 1000
+
+
+def test_a_singular_arc_does_not_profit_from_the_error_of_the_mesh():
+    """On this one, a sawtooth makes the collocation lose some growth."""
+    (draw,) = draws([127], ["akeremale2026_coupled"])
+    result = draw.optimize()
+    assert result.converged
+    controls = {u: (result.t, levels) for u, levels in result.controls.items()}
+    assert draw.simulate(controls).objective == pytest.approx(result.objective, rel=2e-6)
+    assert np.ptp(result.controls["u1"][(result.t > 8) & (result.t < 24)]) < 0.05
 
 
 def test_distinct_local_optima_are_reported():

@@ -190,13 +190,14 @@ def growth(s: Stepper, h: float, stages: Array, lu: Array, pivots: np.ndarray) -
     """
     fastest = 0.0 if positive_determinant(lu, pivots) else 4.0  # the sign turns at 3.6
     for i in range(stages.shape[1]):
-        bred = 0.0  # the part of the slope that the states themselves cause; an inflow is not growth
-        for c in range(stages.shape[1]):
-            bred += s.jacobians[2, i, c] * stages[2, c]
-        # Early in the step only a state's own breeding counts: one that is filled from 0 seems to grow without limit.
-        for j, cause in ((0, s.jacobians[0, i, i] * stages[0, i]), (2, bred)):
-            if stages[j, i] > 1e-200:
-                fastest = max(fastest, h * min(s.outputs[j, i], cause) / stages[j, i])
+        throughout = math.inf  # a state that is fed by others, and passes near 0, seems to grow fast for a moment
+        for j in range(0, 3, 2):
+            bred = 0.0  # the part of the slope that the states themselves cause; an inflow is not growth
+            for c in range(stages.shape[1]):
+                bred += s.jacobians[j, i, c] * stages[j, c]
+            rate = min(s.outputs[j, i], bred) / stages[j, i] if stages[j, i] > 1e-200 else 0.0
+            throughout, fastest = min(throughout, rate), max(fastest, h * min(rate, s.jacobians[j, i, i]))
+        fastest = max(fastest, h * throughout)
     return fastest
 
 

@@ -7,11 +7,9 @@ of the limit, so no feasible start is needed, and where there is no feasible con
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from hcvgen.runtime.breakpoints import Array
-from hcvgen.runtime.machine_code import allocating, compiled
-from hcvgen.runtime.newton.layout import SHARES, Duals, Local, Path, Problem
+from hcvgen.runtime.machine_code import compiled
+from hcvgen.runtime.newton.layout import SHARES, Duals, Path, Problem
 
 
 class Barrier(NamedTuple):
@@ -52,15 +50,6 @@ def path_term(
 ) -> tuple[float, float, float]:
     mu, delta = path_weights(problem, b, times, k, j, c)
     return term(problem, len(problem.limits) + c, mu, delta, path.excess[k, j, c], duals.path[k, j, c])
-
-
-@compiled
-def path_change(local: Local, k: int, j: int, c: int) -> float:
-    """How far the Newton step moves path constraint c at point j of step k, to first order."""
-    change = 0.0
-    for i in range(local.hessian.shape[1]):
-        change += local.normals[k, 4 * c + j, i] * local.moves[k, i]
-    return change
 
 
 @compiled
@@ -107,57 +96,3 @@ def merit(problem: Problem, b: Barrier, times: Array, path: Path, duals: Duals) 
     for e in range(len(path.ends)):
         total += end_term(problem, b, path, duals, e)[0]
     return total
-
-
-@allocating
-def centred_duals(problem: Problem, b: Barrier, times: Array, path: Path, coarser: Array, earlier: Duals) -> Duals:
-    """Multipliers for a new mesh. Those of the bounds suit the barrier; others come from the `coarser` mesh."""
-    steps, controls, paths = len(path.controls), path.controls.shape[1], len(problem.mixed)
-    duals, parent = Duals(np.zeros((steps, controls, 2)), np.zeros((steps, 4, paths)), earlier.ends.copy()), 0
-    for k in range(steps):
-        h = times[k + 1] - times[k]
-        for i in range(controls):
-            for side in range(2):
-                duals.bounds[k, i, side] = (
-                    0.5 * b.mu * b.scale * h / times[-1] / room(problem, i, side, path.controls[k, i])
-                )
-        while parent + 2 < len(coarser) and coarser[parent + 1] <= times[k]:
-            parent += 1
-        for c in range(paths):
-            total = 0.0
-            for j in range(4):
-                total += earlier.path[parent, j, c]
-            for j in range(4):
-                duals.path[k, j, c] = total * h / (coarser[parent + 1] - coarser[parent]) * SHARES[problem.mixed[c], j]
-    return duals
-
-
-@compiled
-def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: Local, duals: Duals) -> None:
-    """Move the multipliers by their part of the Newton step from `path`, keeping those of inequalities positive."""
-    controls = path.controls.shape[1]
-    for k in range(len(times) - 1):
-        mu = b.mu * b.scale * 0.5 * (times[k + 1] - times[k]) / times[-1]
-        for i in range(controls):
-            for side in range(2):
-                distance, z = room(problem, i, side, path.controls[k, i]), duals.bounds[k, i, side]
-                if distance < math.inf:
-                    aim = (mu - z * (1 - 2 * side) * local.moves[k, i]) / distance
-                    duals.bounds[k, i, side] = max(aim, 0.01 * z, 1e-4 * mu / distance)
-        for j in range(4):
-            for c in range(len(problem.mixed)):
-                _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
-                change, equality = path_change(local, k, j, c), problem.equality[len(problem.limits) + c]
-                duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope + curvature * change, equality)
-    for e in range(1, len(path.ends)):
-        _, slope, curvature = end_term(problem, b, path, duals, e)
-        change = 0.0
-        for i in range(path.nodes.shape[1]):
-            change += local.end_gradients[e, i] * local.moves[-1, controls + i]
-        equality = problem.equality[end_constraint(problem, e)]
-        duals.ends[e] = _stepped(duals.ends[e], slope + curvature * change, equality)
-
-
-@compiled
-def _stepped(dual: float, aim: float, equality: bool) -> float:
-    return aim if equality else max(aim, 0.01 * dual, 1e-150 if dual else 0.0)

@@ -31,7 +31,7 @@ def guesses(task: Task, problem: Problem, swept: tuple[Array, Array] | None) -> 
 
     if swept is not None:
         times, controls = swept
-        yield course(np.stack([controls[:-2:2], controls[2::2]], axis=1), times[::2], 1e-4), 1e-4
+        yield course(np.stack([controls[:-2:2], controls[2::2]], axis=1), times[::2].copy(), 1e-4), 1e-4
     yield course(lowest + 0.5 * spans, margin=0.02), 1e-2
     yield while_it_lasts(spans), 1e-3
     yield course(np.zeros(len(spans))), 1e-3

@@ -6,21 +6,12 @@ from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import check_interrupt
 from hcvgen.runtime.linear import copy, swap
 from hcvgen.runtime.machine_code import compiled, entry_point
-from hcvgen.runtime.newton.barrier import (
-    Barrier,
-    centred_duals,
-    end_constraint,
-    merit,
-    path_change,
-    path_term,
-    path_weights,
-    room,
-    update_duals,
-)
+from hcvgen.runtime.newton.barrier import Barrier, end_constraint, merit
+from hcvgen.runtime.newton.duals import centred_duals, pull_of, stiffen, update_duals
 from hcvgen.runtime.newton.expansion import expand
 from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem, new_local
 from hcvgen.runtime.newton.riccati import newton_step
-from hcvgen.runtime.newton.rollout import REACH, roll_out
+from hcvgen.runtime.newton.rollout import roll_out
 from hcvgen.runtime.references import reference
 
 SOLVED, UNFINISHED, COARSE, BROKEN = range(4)
@@ -96,7 +87,7 @@ def _iterate(
             if decrement < 0.0:
                 first = max(remembered / 3.0, 1e-12, 4.0 * caution)
                 damping = remembered = first if damping == caution else 8.0 * damping
-            elif tries < 3 and _stiffen(problem, b, times, path, local, duals):
+            elif tries < 3 and stiffen(problem, b, times, path, local, duals):
                 tries += 1
             else:
                 break
@@ -173,34 +164,6 @@ def _too_coarse(local: Local) -> bool:
 
 
 @compiled
-def _stiffen(problem: Problem, b: Barrier, times: Array, path: Path, local: Local, duals: Duals) -> bool:
-    """Raise the multiplier of each bound or limit that the step would cross. True if it is worth taking it again.
-
-    Clipping a control alone would leave the others moving as if it had not been clipped, and crossing a limit would
-    make the line search cut the whole step short.
-    """
-    worst = 1.0
-    for k in range(len(path.controls)):
-        for i in range(path.controls.shape[1]):
-            side = 0 if local.moves[k, i] < 0.0 else 1
-            overshoot = abs(local.moves[k, i]) / (REACH * room(problem, i, side, path.controls[k, i]))
-            if overshoot > 1.0:
-                duals.bounds[k, i, side] *= overshoot
-                worst = max(worst, overshoot)
-        for c in range(len(problem.mixed)):
-            for j in range(0 if problem.equality[len(problem.limits) + c] else 4):
-                change = path_change(local, k, j, c)
-                if change > max(-path.excess[k, j, c], 0.0):
-                    _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
-                    give = path_weights(problem, b, times, k, j, c)[1] * (slope + curvature * change)
-                    overshoot = change / (give - path.excess[k, j, c])
-                    if slope > 0.0 and overshoot > 1.0:
-                        duals.path[k, j, c] *= overshoot
-                        worst = max(worst, overshoot)
-    return worst > 1.4
-
-
-@compiled
 def _swap(trial: Path, path: Path) -> None:
     swap(trial.ends, path.ends)
     for k in range(len(path.controls)):
@@ -236,17 +199,4 @@ def _rescaled(problem: Problem, times: Array, path: Path, duals: Duals, b: Barri
         for i in range(len(problem.mixed) if times[k + 1] - times[k] > SLIVER * times[-1] else 0):
             c, excess = len(problem.limits) + i, path.excess[k, 3, i]
             problem.sizes[c] = max(problem.sizes[c], abs(excess) if problem.equality[c] else excess)
-    return Barrier(b.mu, max(_magnitude(path, least), min(b.scale, _pull(problem, duals))))
-
-
-@compiled
-def _pull(problem: Problem, duals: Duals) -> float:
-    """What the objective would gain, to first order, if every limit were eased by its own size."""
-    pull = 0.0
-    for e in range(1, len(duals.ends)):
-        pull += abs(duals.ends[e]) * problem.sizes[end_constraint(problem, e)]
-    for k in range(len(duals.path)):
-        for j in range(4):
-            for c in range(len(problem.mixed)):
-                pull += abs(duals.path[k, j, c]) * problem.sizes[len(problem.limits) + c]
-    return pull
+    return Barrier(b.mu, max(_magnitude(path, least), min(b.scale, pull_of(problem, duals))))

@@ -6,7 +6,7 @@ from hcvgen.errors import SolverError
 from hcvgen.runtime import explicit, radau
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton.course import Course
-from hcvgen.runtime.newton.layout import Duals, Path, Problem, dimensions
+from hcvgen.runtime.newton.layout import Path, Problem, dimensions
 from hcvgen.runtime.simulation import failure
 from hcvgen.runtime.task import Task
 
@@ -41,14 +41,6 @@ def own_copy(problem: Problem) -> Problem:
     stepper = problem.stepper._replace(parameters=problem.stepper.parameters.copy())
     sizes = {name: getattr(problem, name).copy() for name in ("spans", "least_sizes", "sizes")}
     return problem._replace(stepper=stepper, **sizes)
-
-
-def first_duals(problem: Problem, barrier: float) -> Duals:
-    """Multipliers that suit a barrier of this absolute size, on a mesh of one step."""
-    totals, paths = len(problem.limits), len(problem.mixed)
-    guess = np.where(problem.equality, 0.0, barrier / problem.least_sizes)
-    ends = np.concatenate([[1.0], guess[:totals], guess[totals + paths :]])
-    return Duals(np.empty((1, 0, 2)), np.full((1, 4, paths), 0.25 * guess[totals : totals + paths]), ends)
 
 
 def typical_states(task: Task) -> Array:

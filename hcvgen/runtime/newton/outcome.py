@@ -96,17 +96,6 @@ def constraint_sizes(task: Task, problem: Problem, course: Course, path: Path) -
     return np.array([np.nanmax(np.abs(value)) or 1.0 for value in values])
 
 
-@np.errstate(all="ignore")
-def initial_violation(task: Task, problem: Problem) -> float:
-    """The worst relative excess at t = 0 of the path constraints on the states alone."""
-    if problem.mixed.all():
-        return 0.0
-    inputs, own = task.inputs, slice(len(problem.limits), len(problem.limits) + len(problem.mixed))
-    excess = np.array(task.kernels["path_constraints"](np.float64(0), inputs.initial, inputs.levels, inputs.parameters))
-    relative = np.where(problem.equality[own], np.abs(excess[own]), excess[own]) / problem.least_sizes[own]
-    return float(relative[problem.mixed == 0].max())
-
-
 def check(task: Task, problem: Problem, course: Course, typical: Array, tol: float) -> Checked:
     """Measure a course on a mesh at least twice as fine, with any jumps in the equations as good as sharp."""
     if task.model.smoothed:

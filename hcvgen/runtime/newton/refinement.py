@@ -12,9 +12,11 @@ from hcvgen.runtime.newton import arcs, iteration, outcome
 from hcvgen.runtime.newton.assessment import Assessment, assess
 from hcvgen.runtime.newton.barrier import Barrier
 from hcvgen.runtime.newton.course import Course
+from hcvgen.runtime.newton.duals import first_duals
+from hcvgen.runtime.newton.feasibility import Feasibility
 from hcvgen.runtime.newton.finishing import cleanest
 from hcvgen.runtime.newton.layout import Path, Problem
-from hcvgen.runtime.newton.mesh import MOST_STEPS, first_duals, inside, integrate, own_copy, typical_states
+from hcvgen.runtime.newton.mesh import MOST_STEPS, inside, integrate, own_copy, typical_states
 from hcvgen.runtime.newton.outcome import Checked, Solution
 from hcvgen.runtime.newton.schedule import SMALLEST_MU, Pursuit, Schedule
 from hcvgen.runtime.results import Evidence, Optimum
@@ -50,13 +52,12 @@ class Descent:
         self.scanned = np.array([shape in ("concave", "indefinite") for shape in task.shapes()])
         self.typical, self.sharp_objective = typical_states(task), math.inf
         self.scales: list[float] = []  # the size of the objective: at the start, then after each round
-        self.misses: list[tuple[float, float, float]] = []  # the barrier, the violation, and the objective's size
         if task.model.smoothed:
             self.problem.stepper.parameters[-1] = _FIRST_SMOOTHING
 
     def rounds(self, course: Course) -> Iterator[Probe | Optimum]:
         """Where the descent stands after each round, and at last its result."""
-        solution, schedule = None, self.schedule
+        solution, schedule, feasibility = None, self.schedule, Feasibility(self.task, self.problem, self.tol)
         while True:
             solution, status = self._solve(course, solution)
             course, objective, solved = solution.course, solution.path.ends[0], status == iteration.SOLVED
@@ -67,14 +68,16 @@ class Descent:
                 continue
             scale, records = self._scale(), (self.problem, solution.path, solution.duals, solution.local)
             found = assess(records, course.times, self.scanned, scale, schedule.mu * solution.unit)
-            if self._out_of_reach(found, solution.unit):
+            if feasibility.out_of_reach(found, schedule.mu, solution.unit, self.scales[-1]):
                 yield self._infeasible(solution, found)
                 return
             doubt = (found.error + found.violation if solved else math.inf) * scale
             yield Probe(course, objective + found.penalty, doubt, self.iterations)
 
             error = found.error if solved else found.discretisation
-            travelling, stuck = self.pursuit.follow(error, objective, 10 * max(schedule.aim, schedule.mu), scale)
+            # On a singular arc the controls can profit from the mesh's error, a few steps further on in each round.
+            enough = max(10 * schedule.mu, schedule.aim * (1 if found.integration.sum() > 0.3 * schedule.aim else 10))
+            travelling, stuck = self.pursuit.follow(error, objective, enough, scale)
             self.setbacks += stuck
             done = solved and schedule.mu <= schedule.last_mu
             pieces, pinned = self._pieces(course, found, solved, travelling)
@@ -132,27 +135,6 @@ class Descent:
         first, before, now = self.scales[0], *self.scales[-2:]
         vanishing = now < min(1e-9 * first, 0.5 * before) or now < 2e-14 * first
         return max(now, 1e-12 * first / self.tol) if vanishing else now
-
-    def _out_of_reach(self, found: Assessment, unit: float) -> bool:
-        """Whether a limit is violated, and neither the controls nor a finer mesh can do anything about it.
-
-        That is so if it is broken from the outset. Otherwise the penalty must dwarf the objective and be at its least,
-        and one ten times stiffer must have left both the violation and the objective where they were.
-        """
-        if found.violation <= self.tol:
-            return False
-        if found.error < 1e-2:
-            mu, scale = self.schedule.mu, self.scales[-1]
-            softer = [(violation, size) for barrier, violation, size in self.misses if barrier >= 10 * mu]
-            self.misses.append((mu, found.violation, scale))
-            if (
-                softer
-                and found.penalty > 100 * unit
-                and found.violation > 0.9 * softer[-1][0]
-                and scale < 2 * softer[-1][1]
-            ):
-                return True
-        return outcome.initial_violation(self.task, self.problem) > self.tol
 
     def _pieces(self, course: Course, found: Assessment, solved: bool, travelling: bool) -> tuple[np.ndarray, bool]:
         """Into how many to cut each step, and whether the junctions are pinned down.

@@ -17,11 +17,7 @@ def newton_step(
     """Fill the gains and the moves. Returns the fall in the merit to first order, or -1 where it is not convex."""
     controls, y, n = path.controls.shape[1], path.nodes.shape[1], path.stages.shape[2]
     w, m = controls + y, len(problem.spans)
-    value, q, product = (
-        local.matrices[0],
-        local.matrices[1],
-        local.matrices[2],
-    )  # Hessians, with the gradient in column w
+    value, q, product = local.matrices[0], local.matrices[1], local.matrices[2]  # each with a gradient in column w
     for r in range(y):
         for c in range(y):
             value[r, c] = 0.5 * (local.end_hessian[r, c] + local.end_hessian[c, r]) if r < n and c < n else 0.0

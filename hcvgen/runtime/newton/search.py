@@ -46,10 +46,9 @@ def search(task: Task, settings: Settings, swept: tuple[Array, Array] | None) ->
     every = bool(settings.starts or {"concave", "indefinite"} & set(task.shapes()))
     usual = 1 if task.model.convex and not every else (_NONCONVEX_STARTS if every else _STARTS) + len(rivals(problem))
     wanted, most = settings.starts or usual, _RESCUE_STARTS + len(rivals(problem))
+    iterations = settings.max_iterations or _MOST_ITERATIONS
     fresh = (
-        _Start(Descent(task, problem, tol, settings.max_iterations or _MOST_ITERATIONS, mu).rounds(course)).advance(
-            False
-        )
+        _Start(Descent(task, problem, tol, iterations, mu).rounds(course)).advance(False)
         for course, mu in guesses(task, problem, swept)
     )
     starts, results = list(islice(fresh, wanted)), []
