@@ -1,5 +1,6 @@
 """Timing whole processes."""
 
+import json
 import os
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 ROOT = Path(__file__).resolve().parent.parent
+OPTIMIZE = ("-m", "hcvgen", "optimize")
 
 
 @dataclass(frozen=True, order=True)
@@ -45,6 +47,24 @@ def never_seen(*arguments: object, cache: Path) -> Run:
     """Run with a copy of the cache, so that what the run adds to it is not there the next time."""
     with tempfile.TemporaryDirectory() as folder:
         return python(*arguments, cache=shutil.copytree(cache, Path(folder, "cache")))
+
+
+def race(spec: str, peers: tuple[tuple[str, int], ...], cache: Path) -> None:
+    """From a never-seen spec to its optimum. All take turns three times, since the machine's speed drifts."""
+    own: list[Run] = []
+    others: dict[tuple[str, int], list[Run]] = {peer: [] for peer in peers}
+    for _ in range(3):
+        own.append(never_seen(*OPTIMIZE, spec, "--json", cache=cache))
+        for peer, runs in others.items():
+            if all(run.output for run in runs):
+                runs.append(python("-m", "benchmarks.casadi_script", spec, *peer, cache=cache, limit=25))
+    ours = min(own)
+    print(f"{'never seen: ' + spec:60}{times(ours)}")
+    best = json.loads(ours.output)["objective"]
+    for (method, steps), runs in others.items():
+        theirs = min(runs)
+        end = f"error {abs(float(theirs.output) / best - 1):.0e}" if theirs.output else "stopped"
+        print(compared(f"CasADi, {method}, {steps} steps, {end}", ours, theirs))
 
 
 def compared(name: str, ours: Run, theirs: Run) -> str:

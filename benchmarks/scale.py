@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from benchmarks.processes import ROOT, compared, never_seen, python, times
+from benchmarks.processes import ROOT, never_seen, python, race
 
 GROUPS = {5: (1, 1), 50: (5, 2), 20: (2, 2), 200: (10, 4)}
 LARGEST = "examples/structured_hcv_200.py"
@@ -83,25 +83,13 @@ def growth(cache: Path) -> None:
         print(f"{'ten times the steps':24}{tenfold}")
 
 
-def race(cache: Path) -> None:
-    ours = never_seen("-m", "hcvgen", "optimize", LARGEST, "--json", cache=cache)
-    print(f"\n{'never seen: ' + LARGEST:60}{times(ours)}")
-    for method, steps in PEERS:
-        peer = python("-m", "benchmarks.casadi_script", LARGEST, method, steps, cache=cache, limit=25)
-        end = (
-            f"error {abs(float(peer.output) / json.loads(ours.output)['objective'] - 1):.0e}"
-            if peer.output
-            else "stopped"
-        )
-        print(compared(f"CasADi, {method}, {steps} steps, {end}", ours, peer))
-
-
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         script = "import hcvgen; m = hcvgen.build('wameko2019'); m.optimize(); m.optimize(method='textbook')"
         python("-c", script, cache=Path(folder))
         growth(Path(folder))
-        race(Path(folder))
+        print()
+        race(LARGEST, PEERS, Path(folder))
 
 
 if __name__ == "__main__":
