@@ -99,6 +99,18 @@ def test_impact_is_the_true_cost_of_the_printed_policy():
     assert audit(model, impact=False).impact == ()
 
 
+def test_the_impact_names_every_assumed_value_that_it_rests_on():
+    model = Model("guesses")
+    start, T, top, gain, _ = (model.parameter(name, 1, assumed=True) for name in ("start", "T", "top", "gain", "spare"))
+    x, u = model.state("x", start), model.control("u", bounds=(-top, top))
+    model.equations(Eq(x.diff(t), u - x))
+    model.horizon(T)
+    model.minimize(x**2 + u**2)
+    model.paper("halved").control(u, -gain * model.adjoint(x))
+    (impact,) = audit(model).impact
+    assert impact.message.endswith("These figures rest on the assumed start, T, top and gain.")
+
+
 def test_a_sweep_that_does_not_converge_is_reported():
     model, x, u = regulator()
     model.paper("overshooting").control(u, -500 * model.adjoint(x))

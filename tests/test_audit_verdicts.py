@@ -300,6 +300,78 @@ def test_regions_that_compare_two_states():
     assert verdicts(m) == ["correct", "wrong"]
 
 
+def test_strict_inequalities():
+    m = sir(standard=False)
+    paper, full = m.paper, m.Lambda / m.mu
+    paper.region(m.N <= full)
+    paper.inequality(m.S < m.N)
+    paper.inequality(m.S < full)
+    paper.inequality(m.beta * m.Lambda < 1000 * m.mu * m.k, when=paper.R0 < 1)
+    paper.inequality(m.S * exp(m.R) + m.I > m.I)
+    paper.inequality(m.N <= m.S + m.I + m.R)
+    paper.inequality(m.N < m.S + m.I + m.R)
+    paper.inequality(paper.star(m.S) > 1000 * m.k / m.beta)
+    paper.inequality((m.S - m.I) ** 2 > 0)
+    paper.inequality(m.N < full)
+    paper.inequality(paper.R0 < 1, when=paper.R0 <= 1)
+    assert verdicts(m) == ["correct"] * 6 + ["wrong"] * 2 + ["undecided"] * 3
+
+
+def test_an_equilibrium_that_a_search_misses_is_not_called_wrong():
+    model = Model("notch")
+    S, I = model.states(S=99, I=1)
+    beta, gamma, c = model.parameters(beta=0.5, gamma=0.25, c=30)
+    flow = (beta * S * I / (S + I) - gamma * I) * (1 - exp(-((1000 * (I - c)) ** 2)))  # it vanishes at I = c
+    model.equations(Eq(S.diff(t), -flow), Eq(I.diff(t), flow))
+    model.infection([I], {I: flow + gamma * I})
+    m = names(model)
+    m.paper.endemic({I: c})
+    m.paper.endemic({I: 30})
+    m.paper.endemic({S: 100 - c * beta, I: c * beta})
+    assert verdicts(m) == ["undecided", "undecided", "wrong"]
+
+
+@pytest.mark.parametrize(
+    ("pin", "verdict", "words"),
+    [
+        (lambda full: full, "correct", "Theorem 2"),
+        (lambda full: 100, "undecided", "at other values"),
+        (lambda full: 1000, "undecided", "dS/dt is not 0"),
+        (None, "correct", "Theorem 2"),
+    ],
+)
+def test_stability_is_judged_only_where_the_disease_free_state_rests(pin, verdict, words):
+    model = Model("si")
+    S, I = model.states(S=99, I=1)
+    Lambda, beta, mu, q = model.parameters(Lambda=10, beta=0.0005, mu=0.1, q=0)
+    model.equations(Eq(S.diff(t), Lambda - beta * S * I - mu * S), Eq(I.diff(t), q + beta * S * I - mu * I))
+    model.infection([I], {I: beta * S * I}, dfe=pin and {S: pin(Lambda / mu)})
+    m = names(model)
+    m.paper.stability("dfe", when=m.paper.R0 < 1)
+    m.paper.stability("dfe", when=beta * Lambda < mu**2, verdict="globally stable")  # true, while q = 0
+    local, everywhere = judged(m)
+    assert (local.verdict, everywhere.verdict) == (verdict, "undecided")
+    assert words in local.explanation
+
+
+def test_a_weight_of_zero_leaves_the_hamiltonian_linear():
+    m = sir(cost=lambda m: m.model.parameter("W", 0) * m.u**2 + m.B * m.u)
+    switching = m.B + (m.lR - m.lS) * m.S
+    m.paper.control(m.u, -switching / (2 * m.paper.symbols("W B")[0]))
+    m.paper.control(m.u, Piecewise((0.1, switching < 0), (0, True)))
+    m.paper.control(m.u, Piecewise((0.1, switching > 0), (0, True)))
+    result = audit(m.model, simulate=False, impact=False)
+    assert [finding.verdict for finding in result.claims] == ["correct", "conditional", "wrong"]
+    assert result.claims[1].assumption == "W = 0"
+    assert [check.message[:16] for check in result.checks if check.name == "convexity"] == ["H is linear in u"]
+
+
+def test_an_exponent_of_one_is_not_taken_for_a_convex_cost():
+    m = sir(cost=lambda m: m.B * m.u ** m.model.parameter("power", 1))
+    m.paper.control(m.u, Piecewise((0.1, m.B + (m.lR - m.lS) * m.S < 0), (0, True)))
+    assert verdicts(m) == ["undecided"]
+
+
 def test_a_cost_with_a_jump_is_not_proved_convex():
     m = sir(cost=lambda m: m.u**2 + Heaviside(m.u - 0.05))
     m.paper.convexity("convex")

@@ -13,6 +13,7 @@ from hcvgen.audit.valuation import Bindings, Undefined, Valuation, gap, reached,
 from hcvgen.derive.limits import OutOfTime, within
 
 SECONDS = 5
+_LONGEST_TO_FACTOR = 60
 
 # What sympy raises on a formula that divides by zero or compares complex numbers, as a misprinted one may.
 MEANINGLESS = (ArithmeticError, NotImplementedError, TypeError, ValueError, sp.PolynomialError)
@@ -134,6 +135,14 @@ class Algebra:
         signed = [not variable.is_nonnegative and not _is_root(variable) for variable in quotients.variables]
         return _product([(quotient.top, 1), *quotient.bottom.items()], signed, split=True)
 
+    def positive(self, expr: sp.Expr) -> bool:
+        """Whether the formula is provably above 0 for positive states and parameters, and controls inside bounds."""
+        quotients = Quotients([expr], {**self.domain.positive, **self.bindings})
+        variables = [resolved(v, {**self.domain.positive, **self.bindings}) for v in quotients.variables]
+        top = quotients(expr).top
+        parts = [top] if len(top) > _LONGEST_TO_FACTOR else [part for part, _ in top.factor_list()[1]]
+        return self.sign(expr) == 1 and all(part.as_expr(*variables).is_zero is False for part in parts)
+
 
 def _outside_roots(product: sp.Expr) -> tuple[sp.Expr, bool]:
     """A product without the factors that are square roots, and whether it had any."""
@@ -156,7 +165,7 @@ def _product(factors: Iterable[tuple[PolyElement, int]], signed: list[bool], spl
         if len(signs) == 1 and not odd:
             sign *= 1 if True in signs else -1
             continue
-        if not split or len(factor) > 60:
+        if not split or len(factor) > _LONGEST_TO_FACTOR:
             return None
         content, parts = factor.factor_list()
         if (inner := _product(parts, signed, split=False)) is None:

@@ -71,7 +71,7 @@ def _disease_free(model: Variant) -> Check:
 
 
 def _convexity(model: Variant) -> Iterator[Check]:
-    system, laws = model.system, model.derivation.pontryagin.laws
+    system, laws = model.system, model.rewritten(model.idle_weights).derivation.pontryagin.laws
     assert system.objective is not None
     right, wrong, worst = (
         ("convex", "concave", "maximum") if system.objective.sense > 0 else ("concave", "convex", "minimum")

@@ -66,6 +66,8 @@ class History:
 def departures(reading: Reading, history: History) -> list[tuple[Change, ...]]:
     """Combinations to try, the fair ones first and then the fewest changes first."""
     meanings = [Change(other.name, True, meaning=other.meaning) for other in reading.paper.alternatives]
+    if reading.claim.kind == "control" and (weights := reading.spec.idle_weights):
+        meanings.append(Change(listed(f"{p} = 0" for p in weights), True, meaning=weights))
     earlier = (_mended(reading, history), _inherited(reading, history), _omitted(reading, history))
     groups = (meanings, *earlier, _held(reading), _conventions(reading))
     combinations = (tuple(filter(None, choice)) for choice in itertools.product(*((None, *group) for group in groups)))

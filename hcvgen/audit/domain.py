@@ -135,8 +135,10 @@ class Domain:
         return forms
 
 
-def simplex(weights: Mapping[sp.Symbol, sp.Expr], bound: sp.Expr, face: bool = False) -> dict[sp.Symbol, sp.Expr]:
-    """The positive values whose weighted sum is below `bound` (on a `face`: equal to it), in free positive symbols."""
+def simplex(
+    weights: Mapping[sp.Symbol, sp.Expr], bound: sp.Expr, slack: sp.Expr = sp.S.One
+) -> dict[sp.Symbol, sp.Expr]:
+    """The positive values whose weighted sum is below `bound` (with no `slack`: at it), in free positive symbols."""
     parts = {symbol: sp.Dummy(positive=True) for symbol in weights}
-    total = sp.Add(*parts.values()) + (0 if face else 1)
+    total = sp.Add(*parts.values()) + slack
     return {symbol: bound * part / (weights[symbol] * total) for symbol, part in parts.items()}

@@ -5,7 +5,7 @@ import math
 import sympy as sp
 
 from hcvgen.audit.findings import Counterexample
-from hcvgen.audit.outcomes import Absent, Outcome, Unknown
+from hcvgen.audit.outcomes import Absent, Outcome, Unknown, posed
 from hcvgen.audit.readings import Reading
 from hcvgen.audit.valuation import Undefined, Valuation, resolved, unbound
 from hcvgen.derive.calculus import derivative
@@ -150,7 +150,9 @@ def _run_inputs(reading: Reading, measure: Measure) -> set[sp.Symbol]:
     system, scenario = reading.system, measure.scenario
     assert scenario is not None
     parts = [*system.rhs, *(q.initial for q in system.states), reading.spelled(t if measure.of is None else measure.of)]
-    if system.objective and (scenario.optimal or measure.statistic == "objective"):
+    if scenario.optimal:
+        parts += posed(system)
+    elif system.objective and measure.statistic == "objective":
         parts += [system.objective.running, system.objective.terminal, system.horizon]
     parts += [system.horizon] if measure.time is None else []
     given = reading.model.runs.values(scenario)

@@ -1,6 +1,7 @@
 """Test a printed formula against its derived counterpart."""
 
 from collections.abc import Callable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import sympy as sp
@@ -9,9 +10,11 @@ from hcvgen.audit import counterparts, optimality, spectra
 from hcvgen.audit.algebra import Algebra
 from hcvgen.audit.equilibria import in_floats
 from hcvgen.audit.findings import Counterexample
+from hcvgen.audit.inequalities import unbalanced
 from hcvgen.audit.outcomes import Absent, Entry, Outcome, Unknown, apart, guessed, witness
 from hcvgen.audit.readings import Reading
 from hcvgen.audit.valuation import Undefined, Valuation, unbound
+from hcvgen.derive.flows import counters
 from hcvgen.derive.numeric import Values
 from hcvgen.spec.claims import Claim
 from hcvgen.spec.notation import figure
@@ -38,6 +41,7 @@ COUNTERPARTS: dict[str, Callable[[Reading, Claim], list[Entry]]] = {
 # Equilibria found in floating point agree with a right formula to far better than this.
 _CLOSE = 1e-6
 _PROVED = "An exact identity."
+_SEARCHED = "But the model may have other equilibria than those that were found."
 
 
 def test(reading: Reading, claim: Claim) -> Outcome:
@@ -155,7 +159,7 @@ def _by_example(
     reading: Reading, entries: list[Entry], examples: Iterator[tuple[Values, list[Values]]], algebra: Algebra | None
 ) -> Outcome:
     """Look for parameter values at which none of the model's equilibria fits the claim."""
-    tried = 0
+    tried, doubt = 0, None
     for values, equilibria in examples:
         try:
             points = [reading.valuation(values, equilibrium) for equilibrium in equilibria]
@@ -166,8 +170,13 @@ def _by_example(
         if all(misses):
             nearest = min(range(len(points)), key=lambda index: len(misses[index]))
             example = _counterexample(reading, misses[nearest][0], points[nearest], resting=True)
+            if reading.claim.point != "dfe" and not _conclusive(reading, values):
+                doubt = doubt or Outcome(None, f"{example} {_SEARCHED}")
+                continue
             failing = [e for e in entries if e in misses[nearest] or (algebra and not algebra.seem_equal(*e.sides))]
             return Outcome(False, counterexample=example, failing=tuple(failing), algebra=algebra)
+    if doubt:
+        return doubt
     if not tried:
         return Outcome(None, "No exact identity was found, and no equilibrium at which to test it.")
     return Outcome(
@@ -175,6 +184,22 @@ def _by_example(
         f"It agrees numerically at {tried} set{'s' * (tried > 1)} of values, but no exact identity was found.",
         agrees=True,
     )
+
+
+def _conclusive(reading: Reading, values: Values) -> bool:
+    """Whether no equilibrium that was missed could fit: none was, or the printed states upset an equation."""
+    system, claim = reading.system, reading.claim
+    if reading.model.equilibria.endemic(values).complete:
+        return True
+    point = dict(zip(claim.subject, claim.printed, strict=True)) if claim.kind == "endemic" else {}
+    rates = [rate for x, rate in zip(system.x, system.rhs, strict=True) if x not in counters(system)]
+    value, known = reading.valuation(values, {}), {*values, *system.u}
+    with suppress(Undefined):
+        state = {x: value(e) for x, e in point.items() if x in system.x and unbound([e], value.bindings) <= known}
+        there = reading.valuation(values, state)
+        given = (rate for rate in rates if unbound([rate], value.bindings) <= known | state.keys())
+        return any(unbalanced(there, rate) for rate in given)
+    return False
 
 
 def _close(entry: Entry, value: Valuation) -> bool:
@@ -219,6 +244,8 @@ def _as_numbers(reading: Reading, claim: Claim) -> Outcome | None:
     if assumed := guessed(system, [*system.rhs, *conserved]):
         text = f"{nearest.counterexample} But the paper does not give {', '.join(assumed)}."
         return Outcome(None, text, nearest.derived)
+    if claim.point == "endemic" and not reading.model.equilibria.endemic(stated).complete:
+        return Outcome(None, f"{nearest.counterexample} {_SEARCHED}", nearest.derived)
     return nearest
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import sympy as sp
 
 from hcvgen.audit.findings import Finding, Impact
-from hcvgen.audit.outcomes import Unknown, guessed
+from hcvgen.audit.outcomes import Unknown, guessed, posed
 from hcvgen.audit.readings import Variant
 from hcvgen.audit.valuation import Bindings, resolved, unbound
 from hcvgen.derive.wording import listed
@@ -84,7 +84,7 @@ def _measured(model: Variant, blank: Impact, rates: Bindings, laws: Bindings) ->
             else f": {_percent(abs(loss))} {'worse' if loss > 0 else 'better'}"
         )
     message += f". With no control it is {blank.uncontrolled:.6g}."
-    if assumed := guessed(system, [*system.rhs, system.objective.running, system.objective.terminal]):
+    if assumed := guessed(system, [*posed(system), *rates.values(), *laws.values()]):
         message += f" These figures rest on the assumed {listed(assumed, most=7)}."
     return replace(blank, converged=bool(policy.converged), objective=objective, loss=loss, message=message)
 

@@ -36,12 +36,36 @@ def rate_bound(reading: Reading, claim: Claim) -> Outcome:
 
 
 def inequality(reading: Reading, claim: Claim) -> Outcome:
-    return _bounded(reading, "the left side", claim.printed.lhs, "<" in claim.printed.rel_op, claim.printed.rhs)
+    relation = claim.printed
+    outcome = _bounded(reading, "the left side", relation.lhs, "<" in relation.rel_op, relation.rhs)
+    return _strictly(reading, relation, outcome) if is_strict(relation) and outcome.holds is not False else outcome
+
+
+def _strictly(reading: Reading, relation: sp.Rel, loosely: Outcome) -> Outcome:
+    """Equality throughout refutes a strict inequality. Equality at an empty class does not: papers leave that aside."""
+    gap, when, regions = relation.gts - relation.lts, conditions(reading.claim), _regions(reading)
+    resting = not unbound([gap], reading.algebra().bindings).isdisjoint(reading.paper.stars)
+    algebra = reading.starred(signed=True) if resting and loosely.holds else reading.algebra()
+    equal = algebra.seem_equal(*relation.args) and algebra.identical(*relation.args)
+    points = _points(reading, [*relation.args], [*when, *regions]) if equal else ()
+    if value := next((point for point in points if all(map(point, reading.system.x))), None):
+        side = float(value(relation.lhs))
+        example = witness(reading.system, value, [*relation.args, *when], f"both are {side:.4g}", (side, side), resting)
+        return Outcome(False, "The two sides are always equal.", counterexample=example)
+    if not loosely.holds:
+        return loosely
+    if attempt(lambda: algebra.positive(gap), 1) if resting else proved(reading, gap, when, regions, strict=True):
+        return loosely
+    return Outcome(None, f"It is proved with {relation.rel_op}=, but the two sides may be equal.")
+
+
+def _regions(reading: Reading) -> list[sp.Basic]:
+    return [other.printed for other in reading.paper.claims if other.kind == "region"]
 
 
 def _bounded(reading: Reading, name: str, quantity: sp.Expr, above: bool, bound: sp.Expr) -> Outcome:
     """Whether a quantity keeps to a bound from `above` or below, throughout the region that the paper works in."""
-    regions = [other.printed for other in reading.paper.claims if other.kind == "region"]
+    regions = _regions(reading)
     when, (greater, lesser) = conditions(reading.claim), (bound, quantity) if above else (quantity, bound)
     resting = not unbound([greater, lesser], reading.algebra().bindings).isdisjoint(reading.paper.stars)
     if not resting and proved(reading, greater - lesser, when, regions):
@@ -81,7 +105,7 @@ def region(reading: Reading, claim: Claim) -> Outcome:
 def _faces(reading: Reading, weights: Bindings, bound: sp.Expr) -> list[Bindings]:
     """Ways to write a flat boundary, each of which covers all of it."""
     if {reading.algebra().sign(weight) for weight in weights.values()} in ({1}, {-1}):
-        return [simplex(weights, bound, face=True)]
+        return [simplex(weights, bound, slack=sp.S.Zero)]
     excess = sp.Add(*(weight * x for x, weight in weights.items())) - bound
     return [{x: -excess.xreplace({x: sp.S.Zero}) / weight} for x, weight in weights.items()]
 
@@ -97,23 +121,43 @@ def _linear(reading: Reading, excess: sp.Expr) -> tuple[Bindings, sp.Expr] | Non
 
 
 def proved(
-    reading: Reading, gap: sp.Expr, when: Sequence[sp.Basic], regions: Sequence[sp.Basic], face: Bindings | None = None
+    reading: Reading,
+    gap: sp.Expr,
+    when: Sequence[sp.Basic],
+    regions: Sequence[sp.Basic],
+    face: Bindings | None = None,
+    strict: bool = False,
 ) -> bool:
-    """Whether `gap` is never negative. Leaving a condition out only makes that harder, so any may be left out."""
+    """Whether `gap` is never negative, nor 0 if `strict`. Leaving out a condition only makes that harder."""
     algebra = reading.algebra()
     inside = dict(face or {})
     for relation in (*when, *regions):
         linear = _linear(reading, relation.lts - relation.gts) if is_inequality(relation) else None
         if linear and inside.keys().isdisjoint(linear[0]) and all(algebra.sign(w) == 1 for w in linear[0].values()):
-            inside |= simplex(*linear)
+            inside |= simplex(*linear, slack=_slack(relation) if strict else sp.S.One)
     options = ({**states, **solved} for solved in _solved(reading, when) for states in (face or {}, inside))
-    restated = (gap / (relation.gts - relation.lts) for relation in filter(is_inequality, when))
+    restated = (
+        gap / (relation.gts - relation.lts) for relation in filter(is_strict if strict else is_inequality, when)
+    )
+
+    def signed(algebra: Algebra, expr: sp.Expr) -> bool:
+        return algebra.positive(expr) if strict else algebra.sign(expr) in (0, 1)
+
     return attempt(
         lambda: (
-            any(algebra.given(option).sign(gap) in (0, 1) for option in options)
-            or any(algebra.sign(ratio) == 1 for ratio in restated)
+            any(signed(algebra.given(option), gap) for option in options)
+            or any(signed(algebra, ratio) for ratio in restated)
         )
     )
+
+
+def _slack(relation: sp.Rel) -> sp.Dummy:
+    """The room that an inequality leaves."""
+    return sp.Dummy(positive=True) if is_strict(relation) else sp.Dummy(nonnegative=True)
+
+
+def is_strict(relation: sp.Basic) -> bool:
+    return isinstance(relation, sp.Lt | sp.Gt)
 
 
 def is_inequality(relation: sp.Basic) -> bool:
@@ -127,7 +171,7 @@ def _solved(reading: Reading, when: Sequence[sp.Basic]) -> Iterator[Bindings]:
     for relation in filter(is_inequality, when):
         small, large = (resolved(side, bindings) for side in (relation.lts, relation.gts))
         if not (small.has(*system.x) or large.has(*system.x)) and reading.algebra().sign(small) == 1:
-            equation = sp.numer(sp.together(small * (1 + sp.Dummy(positive=True)) - large))
+            equation = sp.numer(sp.together(small * (1 + _slack(relation)) - large))
             for p in system.p:
                 if (slope := derivative(equation, p)) != 0 and not slope.has(p):
                     yield {p: -equation.xreplace({p: sp.S.Zero}) / slope}
@@ -144,6 +188,11 @@ def _falls_short(value: Valuation, greater: sp.Expr, lesser: sp.Expr) -> bool:
         return all(abs(again(greater) - again(lesser) - gap) < -gap / 10 for again in shaken)
     except Undefined:
         return False
+
+
+def unbalanced(value: Valuation, rate: sp.Expr) -> bool:
+    """Whether a rate is surely not 0 at a point."""
+    return _falls_short(value, rate, sp.S.Zero) or _falls_short(value, sp.S.Zero, rate)
 
 
 def meets(value: Valuation, relations: Sequence[sp.Basic]) -> bool:

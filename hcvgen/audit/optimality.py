@@ -10,7 +10,7 @@ from hcvgen.audit.readings import Reading
 from hcvgen.audit.valuation import unbound
 from hcvgen.derive.algebra import solved
 from hcvgen.derive.calculus import derivative, written_out
-from hcvgen.derive.laws import ControlLaw
+from hcvgen.derive.laws import ControlLaw, clipped
 from hcvgen.derive.pontryagin import Pontryagin
 from hcvgen.derive.singular import singular_arc
 from hcvgen.derive.tidy import by_flow
@@ -104,7 +104,8 @@ def control(reading: Reading, claim: Claim) -> list[Entry]:
     if algebra.branches(core) and law.stationary is not None and not algebra.branches(law.stationary):
         varying = {leaf for leaf in leaves(reading.spelled(core)) if not leaf.free_symbols <= set(reading.system.p)}
         if len(varying) == 1:  # clipping written as cases
-            return [Entry("", varying.pop(), law.stationary), Entry("clipping", claim.printed, _clipped(law))]
+            whole = clipped(law.stationary, law.control)
+            return [Entry("", varying.pop(), law.stationary), Entry("clipping", claim.printed, whole)]
     if law.stationary is None:
         if law.shape != "convex" and algebra.branches(core):
             raise Unknown(f"The Hamiltonian is not smooth and convex in {u}, and its minimum has no closed form.")
@@ -119,12 +120,6 @@ def control(reading: Reading, claim: Claim) -> list[Entry]:
         Entry("", core, joint if joint is not None and algebra.seem_equal(core, joint) else law.stationary),
         *entries,
     ]
-
-
-def _clipped(law: ControlLaw) -> sp.Expr:
-    value, lower, upper = law.stationary, law.control.lower, law.control.upper
-    value = value if upper is None else sp.Min(upper, value, evaluate=False)
-    return value if lower is None else sp.Max(lower, value, evaluate=False)
 
 
 def _joint(reading: Reading, law: ControlLaw) -> sp.Expr | None:

@@ -82,6 +82,15 @@ def guessed(system: System, exprs: Iterable[sp.Basic]) -> list[str]:
     return [q.name for q in system.parameters if q.assumed and q.symbol in used]
 
 
+def posed(system: System) -> list[sp.Expr]:
+    """The formulas that an optimum depends on."""
+    parts = [*system.rhs, *(q.initial for q in system.states), system.horizon]
+    parts += [system.objective.running, system.objective.terminal] if system.objective else []
+    parts += [bound for q in system.controls for bound in (q.lower, q.upper)]
+    parts += [side for c in system.constraints for side in (c.expr, c.limit)]
+    return [part for part in parts if part is not None]
+
+
 def apart(first: float, second: float) -> tuple[str, str]:
     """Two numbers, in as many digits as show that they differ."""
     digits = next((n for n in range(4, 17) if f"{first:.{n - 1}g}" != f"{second:.{n - 1}g}"), 17)

@@ -67,6 +67,18 @@ class Variant:
         sizes = {law.expr.xreplace(start) for law in self.derivation.conservation if law.general}
         return {p: self.system.values[p] for p in self.divisors if self.system.values[p] in sizes}
 
+    @cached_property
+    def idle(self) -> dict[sp.Symbol, sp.Expr]:
+        """The parameters whose value is 0. Formulas and signs are derived as if these were positive."""
+        return {p: sp.S.Zero for p, value in self.domain.stated.items() if value == 0}
+
+    @cached_property
+    def idle_weights(self) -> dict[sp.Symbol, sp.Expr]:
+        """Those of them on which the shape of H rests."""
+        laws = self.derivation.pontryagin.laws if self.system.objective else ()
+        shaping = self.system.inputs(sp.Tuple(*(law.curvature for law in laws)))
+        return {p: zero for p, zero in self.idle.items() if p in shaping}
+
     def rewritten(self, meaning: Bindings) -> "Variant":
         """With some parameters or definitions standing for something else."""
         if not meaning:

@@ -9,7 +9,7 @@ import sympy as sp
 from hcvgen.audit.algebra import Algebra, attempt
 from hcvgen.audit.counterparts import at_point
 from hcvgen.audit.findings import Counterexample
-from hcvgen.audit.inequalities import conditions, is_inequality, meets, proved
+from hcvgen.audit.inequalities import conditions, is_inequality, is_strict, meets, proved, unbalanced
 from hcvgen.audit.outcomes import Outcome, Unknown
 from hcvgen.audit.readings import Reading
 from hcvgen.audit.spectra import Polynomial, factors
@@ -29,6 +29,8 @@ def stability(reading: Reading, claim: Claim) -> Outcome:
     if claim.point == "dfe":
         if example := _disease_free_example(reading, claim):
             return Outcome(False, counterexample=example)
+        if local and not _pin_rests(reading):
+            raise Unknown("The pinned disease-free state was not shown to be an equilibrium at other values.")
         if local and attempt(lambda: _threshold_theorem(reading, claim)):
             return Outcome(
                 True, "It follows from Theorem 2 of van den Driessche and Watmough (2002), whose conditions hold."
@@ -86,12 +88,12 @@ def _disease_free_example(reading: Reading, claim: Claim) -> Counterexample | No
     if t in unbound(jacobian, algebra.bindings):
         raise Unknown("The equations depend on time, so the eigenvalues of their Jacobian do not decide stability.")
     sets = list(itertools.islice(_values(reading, claim), LINEARISATIONS))
+    if drifting := _drifting(reading, reading.model.domain.stated):
+        raise Unknown(f"The disease-free state is not an equilibrium: d{drifting}/dt is not 0 there.")
+    sets = [values for values in sets if not _drifting(reading, values)]
     for values in sets:
-        free = {} if len(reading.disease_free) == len(system.x) else reading.reproduction.disease_free.values
-        if free is None or (free and values != reading.model.domain.stated):
-            break  # with no closed form, the state is known at the spec's values only
-        point = {**dict.fromkeys(system.u, 0.0), **values, **{x: value or 0.0 for x, value in free.items()}}
-        value = Valuation(algebra.bindings, reading.model.domain.point(0, point), None)
+        if (value := _at_disease_free(reading, values)) is None:
+            break
         try:
             roots = np.linalg.eigvals(np.array([[value(entry) for entry in row] for row in jacobian.tolist()], float))
             feasible = all(value(x) >= 0 for x in system.x)
@@ -106,6 +108,35 @@ def _disease_free_example(reading: Reading, claim: Claim) -> Counterexample | No
         if reading.model.equilibria.endemic(values).equilibria:
             return _example(reading, values, "there is also an endemic equilibrium")
     return None
+
+
+def _at_disease_free(reading: Reading, values: Values) -> Valuation | None:
+    """None where the state is not known: with no closed form, it is known at the spec's values only."""
+    system, domain = reading.system, reading.model.domain
+    free = {} if len(reading.disease_free) == len(system.x) else reading.reproduction.disease_free.values
+    if free is None or (free and values != domain.stated):
+        return None
+    point = {**dict.fromkeys(system.u, 0.0), **values, **{x: value or 0.0 for x, value in free.items()}}
+    return Valuation(reading.algebra("dfe").bindings, domain.point(0, point), None)
+
+
+def _drifting(reading: Reading, values: Values) -> sp.Symbol | None:
+    """A state that moves at the disease-free state: a pinned one, or one fed by a parameter that has left 0."""
+    system, value = reading.system, _at_disease_free(reading, values)
+    assert system.infection is not None
+    if value is None:  # then only an inflow of infection can be seen
+        states = dict.fromkeys(system.infection.infected, 0.0)
+        value, watched = reading.valuation(values, states), [*states]
+    else:
+        watched = [*system.infection.dfe, *system.infection.infected]
+    return next((x for x in watched if unbalanced(value, system.rhs[system.x.index(x)])), None)
+
+
+def _pin_rests(reading: Reading) -> bool:
+    """Whether the pinned states are provably at rest, whatever the parameters that are not 0."""
+    system, algebra = reading.system, reading.algebra("dfe").given(reading.model.idle)
+    assert system.infection is not None
+    return all(algebra.identical(system.rhs[system.x.index(x)], sp.S.Zero) for x in system.infection.dfe)
 
 
 def _near_threshold(reading: Reading, sets: list[Values]) -> list[Values]:
@@ -144,7 +175,7 @@ def _threshold_theorem(reading: Reading, claim: Claim) -> bool:
     """R0 decides local stability if F has no negative entry, V is an M-matrix, and the uninfected part is stable."""
     found, algebra, system = reading.reproduction, reading.algebra("dfe"), reading.system
     below = claim.variety == "stable"
-    strict = [relation for relation in conditions(claim) if is_inequality(relation) and "=" not in relation.rel_op]
+    strict = filter(is_strict, conditions(claim))
     sides = [(r.lts, r.gts) if below else (r.gts, r.lts) for r in strict]
     if not any(
         one == 1 and algebra.seem_equal(r0, reading.r0) and algebra.identical(r0, reading.r0) for r0, one in sides

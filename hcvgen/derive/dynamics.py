@@ -10,7 +10,7 @@ import sympy as sp
 from hcvgen.derive.flows import SMALL_MODEL, counters
 from hcvgen.derive.invariants import conservation_laws
 from hcvgen.derive.linearisation import Field, barely_infected
-from hcvgen.derive.numeric import array, constants, number, with_steps
+from hcvgen.derive.numeric import array, number, with_definitions
 from hcvgen.derive.reproduction import Reproduction
 from hcvgen.errors import SolverError
 from hcvgen.runtime.steady import Array, settle
@@ -39,7 +39,7 @@ class Dynamics:
         self.system, counting = system, set(counters(system)) - set(infected)
         self.states = tuple(x for x in system.x if x not in counting)
         self.rates = [system.rhs[system.x.index(x)] for x in self.states]
-        self.values = with_steps(constants(system), system.steps)
+        self.values = with_definitions(system)
         self.field = Field(system, self.rates, self.states, self.values)
         self.infected = np.array([self.states.index(x) for x in infected])
         self.start = np.array([number(q.initial, self.values) for q in system.states if q.symbol in self.states])

@@ -66,6 +66,8 @@ def _law(
 
     slope = by_flow(slope, adjoints)
     curvature = shown(derivative(slope, u))
+    if curvature != 0 and not kinked and system.expand(curvature) == 0:  # a weight defined as 0
+        slope, curvature = system.expand(slope.xreplace(hidden)), sp.S.Zero
     quadratic = not kinked and not curvature.has(u)
     gain = shown(-slope.xreplace({u: sp.S.Zero})) if quadratic else None
     coupled = tuple(other for other in system.u if other != u and slope.has(other))
@@ -83,7 +85,7 @@ def _law(
     elif shape == "convex":
         stationary = _stationary_point(system, control, slope)
     if shape == "convex" and stationary is not None:
-        formula = _clipped(stationary, control)
+        formula = clipped(stationary, control)
     elif shape == "linear":
         switching = slope
     elif shape == "concave" and control.lower is not None and control.upper is not None:
@@ -101,7 +103,10 @@ _SHAPES: dict[int | None, Shape] = {1: "convex", -1: "concave", None: "indefinit
 
 
 def sign_of(system: System, expr: sp.Expr) -> int | None:
-    """1 or -1 if `expr` provably keeps that sign for positive states and controls inside their bounds."""
+    """1 or -1 if `expr` provably keeps that sign for positive states and controls inside their bounds.
+
+    A parameter whose value is 0 counts as positive, since the same laws serve when it is given another value.
+    """
     expr = system.expand(expr)
     used = expr.free_symbols
     signed: dict[sp.Symbol, sp.Expr] = {symbol: sp.Dummy(positive=True) for symbol in (t, *system.x) if symbol in used}
@@ -121,6 +126,8 @@ def sign_of(system: System, expr: sp.Expr) -> int | None:
         try:
             form = within(2, lambda rewrite=rewrite: rewrite(inside))  # type: ignore[misc]
         except (OutOfTime, sp.PolynomialError):
+            return None
+        if form.is_zero:
             return None
         if form.is_nonnegative or form.is_nonpositive:
             return 1 if form.is_nonnegative else -1
@@ -150,7 +157,7 @@ def _stationary_point(system: System, control: Control, slope: sp.Expr) -> sp.Ex
     return None if scale == 0 or scale.has(u) else (value - inner.xreplace({u: sp.S.Zero})) / scale
 
 
-def _clipped(value: sp.Expr, control: Control) -> sp.Expr:
+def clipped(value: sp.Expr, control: Control) -> sp.Expr:
     if control.upper is not None:
         value = sp.Min(control.upper, value, evaluate=False)
     return value if control.lower is None else sp.Max(control.lower, value, evaluate=False)
