@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 from scipy.optimize import minimize_scalar
-from sympy import Eq, Piecewise, floor, log, sqrt
+from sympy import Eq, Max, Min, Piecewise, floor, log, sqrt
 
 import hcvgen
 from benchmarks.casadi_peer import Program
@@ -207,6 +207,63 @@ def test_a_budget_may_be_best_spent_on_one_control():
     result = draw.optimize(tol=1e-3)
     assert result.converged
     assert draw.simulate({u: (result.t, levels) for u, levels in result.controls.items()}).objective < 260_000
+
+
+@pytest.mark.parametrize("offset", [0, 1])
+def test_a_first_guess_that_costs_nothing_does_not_make_a_limit_out_of_reach(offset):
+    model, x, u = gallery.integrator("free_start", bounds=(None, None))
+    model.minimize(offset + model.parameter("c", 1) * u**2)
+    model.constrain_final(Eq(x, 1))
+    for weight in (1, 1e14):
+        assert solve(model, parameters={"c": weight}).objective == pytest.approx(offset + weight, rel=1e-6)
+
+
+def test_the_band_around_a_kink_leaves_no_limit_unused():
+    model = Model("saturating")
+    x, u = model.state("x", 0), model.control("u", bounds=(0, 2))
+    model.equations(Eq(x.diff(t), Min(u, 1)))
+    model.horizon(1)
+    model.minimize(u**2)
+    model.constrain_final(x >= 0.99)
+    result = solve(model)
+    assert result.objective == pytest.approx(0.99**2, rel=1e-6)
+    assert result.constraints[0].multiplier == pytest.approx(1.98, rel=1e-3)
+
+
+def test_a_kink_in_a_constraint():
+    model, x, u = gallery.integrator("kinked_limit", bounds=(0, 2))
+    model.minimize((u - 2) ** 2)
+    model.constrain_final(Max(x, 2 * x - 1) <= 1)
+    result = solve(model)
+    assert result.objective == pytest.approx(1, rel=1e-6)
+    assert result.constraints[0].constraint == "final Max(x, 2*x - 1) <= 1"
+
+
+@pytest.mark.parametrize(("when", "objective"), [(Eq(t, 1), 1), (t >= 3, 1 / 3)])
+def test_a_constraint_at_one_instant(when, objective):
+    model, x, u = gallery.integrator("instant", bounds=(0, 2), horizon=3)
+    model.minimize(u**2)
+    model.constrain(x >= Piecewise((1, when), (-5, True)))
+    result = solve(model)
+    assert result.objective == pytest.approx(objective, rel=1e-6)
+    assert result.constraints[0].multiplier == pytest.approx(2 * objective, rel=1e-3)
+    assert np.ravel(result.constraints[0].active) == pytest.approx([1 / objective] * 2, abs=3e-3)
+
+
+@pytest.mark.parametrize("kind", ["constrain", "constrain_final"])
+def test_a_limit_of_zero_is_measured_where_it_binds(kind):
+    """y falls from 1e8 to 0.2, and a violation must be small beside the last."""
+    model = Model("falling")
+    (x, y), u = model.states(x=1, y=1e8), model.control("u", bounds=(0, model.parameter("most", 1)))
+    model.equations(Eq(x.diff(t), -u * x), Eq(y.diff(t), -y))
+    model.horizon(20)
+    model.minimize(1000 + u**2)
+    getattr(model, kind)(x - y <= 0)
+    result = solve(model)
+    assert result.objective == pytest.approx(20_000 + (20 - math.log(1e8)) ** 2 / 20, rel=1e-6)
+    assert result.final["x"] <= result.final["y"] * (1 + 2e-6)
+    assert result.evidence.steps < 500
+    assert hcvgen.build(model).optimize({"most": 0.05}, tol=1e-4).status == "infeasible"
 
 
 def test_a_slack_limit_has_no_price():

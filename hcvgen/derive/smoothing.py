@@ -13,7 +13,9 @@ import sympy as sp
 from hcvgen.derive.calculus import derivative
 from hcvgen.derive.switching import running_expressions
 from hcvgen.spec.symbols import t
-from hcvgen.spec.system import Definition, Parameter, System
+from hcvgen.spec.system import Constraint, Definition, Parameter, System
+
+_MOMENT = sp.Rational(1, 10**8)
 
 
 class Blend(sp.Function):
@@ -61,6 +63,7 @@ def staircase(system: System) -> str:
 
 def smoothed(system: System) -> Smoothed:
     """Kinks are left alone in a model without an objective, since they do not trouble a simulation."""
+    system = replace(system, constraints=tuple(_lasting(system, c) for c in system.constraints))
     smoother = _Smoother(system)
     for definition in system.definitions:
         expr = smoother.rewrite(definition.expr)
@@ -71,7 +74,7 @@ def smoothed(system: System) -> Smoothed:
         rhs=tuple(map(rewrite, system.rhs)),
         objective=objective
         and replace(objective, running=rewrite(objective.running), terminal=rewrite(objective.terminal)),
-        constraints=tuple(replace(c, expr=rewrite(c.expr)) if c.kind == "total" else c for c in system.constraints),
+        constraints=tuple(replace(c, expr=rewrite(c.expr), limit=rewrite(c.limit)) for c in system.constraints),
     )
     jumps = smoother.jumps or bool(system.events)
     if not jumps and not smoother.kinks:
@@ -80,6 +83,20 @@ def smoothed(system: System) -> Smoothed:
     return Smoothed(
         replace(changed, definitions=tuple(smoother.definitions), parameters=parameters), jumps, smoother.kinks
     )
+
+
+def _lasting(system: System, constraint: Constraint) -> Constraint:
+    """A path constraint that applies at single instants, made to last just long enough for a step to hold them."""
+
+    def widened(side: sp.Expr) -> sp.Expr:
+        opened = system.open(side, [t])
+        instants = [node for node in opened.atoms(sp.Eq, sp.Ne) if system.inputs(node) - set(system.p) == {t}]
+        near = {node: abs(node.lhs - node.rhs) <= _MOMENT * (abs(node.lhs) + abs(node.rhs)) for node in instants}
+        return opened.xreplace({n: c if isinstance(n, sp.Eq) else ~c for n, c in near.items()}) if near else side
+
+    if constraint.kind != "path":
+        return constraint
+    return replace(constraint, expr=widened(constraint.expr), limit=widened(constraint.limit))
 
 
 class _Smoother:

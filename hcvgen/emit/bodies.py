@@ -11,7 +11,7 @@ from hcvgen.derive.laws import ControlLaw, sign_of
 from hcvgen.derive.pontryagin import Multiplier, Pontryagin
 from hcvgen.derive.switching import time_regime
 from hcvgen.spec.symbols import t
-from hcvgen.spec.system import System
+from hcvgen.spec.system import Constraint, System
 
 clip, least_quadratic = sp.Function("clip"), sp.Function("least_quadratic")
 
@@ -102,6 +102,9 @@ def optimality(system: System, conditions: Pontryagin, replaced: Replacements) -
     for name, kinds in (("path_constraints", ("total", "path")), ("final_constraints", ("final",))):
         if chosen := in_solver_order(multipliers, *kinds):
             yield Body(name, [(m.symbol.name.replace("nu", "excess"), m.excess) for m in chosen])
+    terms = [_largest_term(system, m.constraint) for m in in_solver_order(multipliers, "path", "final")]
+    if any(term != 0 for term in terms):
+        yield Body("constraint_terms", [("", term) for term in terms])
     if (added := chord(system, conditions.laws)) != 0:
         variables = (*system.x, *system.u)
         steps, slopes = gradient(added, system.steps, variables, lambda d: system.fresh(f"dchord_d{d}"))
@@ -119,6 +122,17 @@ def optimality(system: System, conditions: Pontryagin, replaced: Replacements) -
         for u, law, ends in zip(system.u, conditions.laws, bounds, strict=True)
     ]
     yield Body("control_law", laws)
+
+
+def _largest_term(system: System, constraint: Constraint) -> sp.Expr:
+    """What a violation is measured against if the limit is 0 or moves; 0 where that has no meaning or is not needed."""
+    sides, named = [constraint.expr, constraint.limit], dict(system.steps)
+    if system.inputs(constraint.limit) <= set(system.p):
+        sides = [] if constraint.limit.is_number and constraint.limit != 0 else sides[:1]
+    while len(sides) == 1 and sides[0] in named:
+        sides = [named[sides[0]]]
+    terms = [term for side in sides for term in sp.Add.make_args(side)]
+    return sp.Max(*(sp.Abs(term, evaluate=False) for term in terms), evaluate=False) if len(terms) > 1 else sp.S.Zero
 
 
 def _slope(law: ControlLaw) -> sp.Expr:
@@ -143,7 +157,8 @@ def chord(system: System, laws: Sequence[ControlLaw]) -> sp.Expr:
     """What turns a running cost that is concave in a control into its chord between that control's bounds.
 
     The two agree at the bounds and the chord is nowhere worse. So a bang-bang optimum of the problem with the chord,
-    which has none of the false local optima, is an optimum of the problem as posed.
+    which has none of the false local optima, is an optimum of the problem as posed. That needs the control to be free
+    to reach both bounds, and to count towards any total in proportion.
     """
     assert system.objective is not None
     sense = system.objective.sense
@@ -153,6 +168,9 @@ def chord(system: System, laws: Sequence[ControlLaw]) -> sp.Expr:
         curvature = derivative(derivative(cost, u), u)
         in_cost_alone = not law.curvature.has(*system.adjoints) and sign_of(system, sense * curvature) == -1
         if law.shape != "concave" or lower is None or upper is None or lower == upper or not in_cost_alone:
+            continue
+        gaps = [(c.kind, system.open(c.expr - c.limit, [u])) for c in system.constraints]
+        if any((derivative(gap, u) if kind == "total" else gap).has(u) for kind, gap in gaps):
             continue
         rest, part = relaxed.as_independent(u, as_Add=True)
         line = (part.xreplace({u: lower}) * (upper - u) + part.xreplace({u: upper}) * (u - lower)) / (upper - lower)

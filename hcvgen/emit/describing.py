@@ -9,7 +9,7 @@ from hcvgen.derive.convexity import plainly_convex
 from hcvgen.derive.pontryagin import Pontryagin
 from hcvgen.derive.smoothing import Smoothed, staircase
 from hcvgen.derive.switching import running_expressions
-from hcvgen.emit.bodies import in_solver_order, integrands
+from hcvgen.emit.bodies import integrands
 from hcvgen.emit.functions import wrapped
 from hcvgen.runtime.description import FORMAT, Constraint, Description, Event, Infection
 from hcvgen.spec.symbols import t
@@ -24,9 +24,8 @@ def describe(
         law.control.name: "quadratic" if law.shape == "convex" and law.gain is not None else law.shape for law in laws
     }
     shaping = set().union(*(system.inputs(law.curvature) for law in laws))
-    constraints = (
-        [m.constraint for m in in_solver_order(conditions.multipliers, "total", "path", "final")] if conditions else []
-    )
+    kinds = ("total", "path", "final") if conditions else ()
+    constraints = [c for kind in kinds for c in system.constraints if c.kind == kind]
     return Description(
         format=FORMAT,
         name=system.name,

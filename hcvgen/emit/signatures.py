@@ -31,6 +31,9 @@ KERNELS = {
     "terminal_cost": Signature(_END, "The objective's term at the final time."),
     "path_constraints": Signature(_NOW, "The integrands of the totals, then each path constraint's excess."),
     "final_constraints": Signature(_END, "Each final constraint's excess."),
+    "constraint_terms": Signature(
+        _NOW, "For each path or final constraint whose limit may give it no size, its largest term if it has several."
+    ),
     "chord": Signature(_NOW, "The cost's chord between the bounds minus the cost, where concave; and its gradient."),
     "adjoint": Signature(_DUAL, "The time derivatives of the adjoints: -dH/d states."),
     "terminal_adjoint": Signature((*_END, "final_multipliers"), "The adjoints at the final time."),

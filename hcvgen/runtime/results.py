@@ -140,8 +140,8 @@ class ConstraintReport:
 class Optimum(Trajectory):
     """Controls are linear between the times `t`; a jump is two times a sliver apart.
 
-    `status` is converged, not converged or infeasible, and `message` explains it. `switches` has the times at which
-    a control that H is not strictly convex in changes arc. `local_optima` has the distinct objectives that were
+    `status` is converged, not converged or infeasible, and `message` explains it. From the Newton sweep, `switches`
+    has the times at which each control reaches or leaves a bound. `local_optima` has the distinct objectives that were
     reached from different starts, best first.
     """
 

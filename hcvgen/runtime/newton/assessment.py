@@ -8,7 +8,7 @@ import numpy as np
 from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.machine_code import allocating, compiled, entry_point
 from hcvgen.runtime.newton import errors
-from hcvgen.runtime.newton.barrier import end_constraint
+from hcvgen.runtime.newton.barrier import end_constraint, violated
 from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem
 from hcvgen.runtime.references import reference
 
@@ -100,14 +100,14 @@ def _violations(problem: Problem, times: Array, path: Path, duals: Duals) -> tup
     prices, worst = np.zeros(len(problem.equality)), np.zeros(len(problem.equality))
     for e in range(1, len(path.ends)):
         c = end_constraint(problem, e)
-        prices[c], worst[c] = duals.ends[e], errors.violated(problem, c, path.ends[e])
+        prices[c], worst[c] = duals.ends[e], violated(problem, c, path.ends[e])
     for k in range(len(times) - 1):
         for j in range(4):
             for i in range(len(problem.mixed)):
                 c = len(problem.limits) + i
                 prices[c] += duals.path[k, j, i]
                 if times[k + 1] - times[k] >= SLIVER * times[-1]:
-                    worst[c] = max(worst[c], errors.violated(problem, c, path.excess[k, j, i]))
+                    worst[c] = max(worst[c], violated(problem, c, path.excess[k, j, i]))
     for c in range(len(prices)):
         prices[c], worst[c] = abs(prices[c]) * problem.least_sizes[c], worst[c] / problem.least_sizes[c]
     return prices, worst

@@ -67,6 +67,11 @@ def end_term(problem: Problem, b: Barrier, path: Path, duals: Duals, e: int) -> 
 
 
 @compiled
+def violated(problem: Problem, c: int, excess: float) -> float:
+    return abs(excess) if problem.equality[c] else max(excess, 0.0)
+
+
+@compiled
 def room(problem: Problem, i: int, side: int, value: float) -> float:
     """The distance of entry i of v from its lower (0) or upper (1) bound; infinite where no barrier is needed."""
     i = i if i < len(problem.spans) else i - len(problem.spans)

@@ -43,9 +43,12 @@ def centred_duals(problem: Problem, b: Barrier, times: Array, path: Path, coarse
 
 
 @compiled
-def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: Local, duals: Duals) -> None:
-    """Move the multipliers by their part of the Newton step from `path`, keeping those of inequalities positive."""
-    controls = path.controls.shape[1]
+def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: Local, duals: Duals) -> float:
+    """Move the multipliers by their part of the Newton step from `path`, keeping those of inequalities positive.
+
+    Returns how far that left the path constraints' multipliers from their aims, in units of the objective.
+    """
+    controls, shortfall = path.controls.shape[1], 0.0
     for k in range(len(times) - 1):
         mu = b.mu * b.scale * 0.5 * (times[k + 1] - times[k]) / times[-1]
         for i in range(controls):
@@ -58,19 +61,23 @@ def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: 
             for c in range(len(problem.mixed)):
                 _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
                 change, equality = _path_change(local, k, j, c), problem.equality[len(problem.limits) + c]
-                duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope + curvature * change, equality)
+                duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope, curvature * change, equality)
+                shortfall += (duals.path[k, j, c] - (slope + curvature * change)) * problem.sizes[
+                    len(problem.limits) + c
+                ]
     for e in range(1, len(path.ends)):
         _, slope, curvature = end_term(problem, b, path, duals, e)
         change = 0.0
         for i in range(path.nodes.shape[1]):
             change += local.end_gradients[e, i] * local.moves[-1, controls + i]
         equality = problem.equality[end_constraint(problem, e)]
-        duals.ends[e] = _stepped(duals.ends[e], slope + curvature * change, equality)
+        duals.ends[e] = _stepped(duals.ends[e], slope, curvature * change, equality)
+    return shortfall
 
 
 @compiled
-def _stepped(dual: float, aim: float, equality: bool) -> float:
-    return aim if equality else max(aim, 0.01 * dual, 1e-150 if dual else 0.0)
+def _stepped(dual: float, slope: float, change: float, equality: bool) -> float:
+    return slope + change if equality else max(slope + change, min(0.01 * dual, slope), 1e-150 if dual else 0.0)
 
 
 @compiled

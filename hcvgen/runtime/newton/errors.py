@@ -8,7 +8,7 @@ from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import call, check_interrupt
 from hcvgen.runtime.linear import copy
 from hcvgen.runtime.machine_code import allocating, compiled
-from hcvgen.runtime.newton.barrier import room
+from hcvgen.runtime.newton.barrier import room, violated
 from hcvgen.runtime.newton.layout import SHARES, Duals, Local, Path, Problem
 from hcvgen.runtime.radau import POINTS, half_step, halving
 
@@ -41,7 +41,7 @@ def estimate(
                 s, w, times[k], times[k + 1], path.nodes[k], path.controls[k], path.stages[k], half, 1e-14
             ):
                 table[k, INTEGRATION] = math.inf
-            _judge_limits(problem, path, duals, k, half, strictness, table[k])
+            _judge_limits(problem, times, path, duals, k, half, strictness, table[k])
         priced = 0.0
         for i in range(y):
             priced += local.adjoints[k + 1, i] * (w.x[i] - path.nodes[k + 1, i])
@@ -52,21 +52,21 @@ def estimate(
 
 
 @compiled
-def violated(problem: Problem, c: int, excess: float) -> float:
-    return abs(excess) if problem.equality[c] else max(excess, 0.0)
-
-
-@compiled
-def _judge_limits(problem: Problem, path: Path, duals: Duals, k: int, half: int, strictness: Array, row: Array) -> None:
+def _judge_limits(
+    problem: Problem, times: Array, path: Path, duals: Duals, k: int, half: int, strictness: Array, row: Array
+) -> None:
     """The path constraints along the half step just taken.
 
     A violation at the points themselves is left out: it is the barrier's doing, and no finer mesh would mend it.
     """
+    # A limit on the states may bind just at the horizon or at a switch in time, and that needs no finer mesh.
+    last = k + 2 == len(times) or times[k + 2] - times[k + 1] < SLIVER * times[-1]
     for i in range(len(problem.mixed)):
         c, multiplier, farthest, imposed, between = len(problem.limits) + i, 0.0, 0.0, 0.0, 0.0
         for j in range(4):
             excess = problem.stepper.outputs[j - 1, path.nodes.shape[1] + i] if j else path.excess[k, 3 * half, i]
-            multiplier, farthest = multiplier + abs(duals.path[k, j, i]), max(farthest, abs(excess))
+            multiplier += 0.0 if last and j == 3 and not problem.mixed[i] else abs(duals.path[k, j, i])
+            farthest = max(farthest, abs(excess))
             imposed = max(imposed, violated(problem, c, path.excess[k, j, i]))
             between = max(between, violated(problem, c, excess))
         row[BETWEEN] = max(row[BETWEEN], (between - imposed) * strictness[c])

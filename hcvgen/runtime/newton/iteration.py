@@ -6,7 +6,7 @@ from hcvgen.runtime.breakpoints import SLIVER, Array
 from hcvgen.runtime.intrinsics import check_interrupt
 from hcvgen.runtime.linear import copy, swap
 from hcvgen.runtime.machine_code import compiled, entry_point
-from hcvgen.runtime.newton.barrier import Barrier, end_constraint, merit
+from hcvgen.runtime.newton.barrier import Barrier, end_constraint, merit, violated
 from hcvgen.runtime.newton.duals import centred_duals, pull_of, stiffen, update_duals
 from hcvgen.runtime.newton.expansion import expand
 from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem, new_local
@@ -109,8 +109,8 @@ def _iterate(
             length > 0.0,
             staleness + decrement / b.scale if length == 1.0 and damping == 0.0 else math.inf,
         )
-        if moved:
-            update_duals(problem, b, times, path, local, duals)
+        if moved and update_duals(problem, b, times, path, local, duals) > 10.0 * b.mu * b.scale:
+            centred = False  # the controls have settled, but the adjoints would be wrong
         if length < 0.1:
             caution = max(10.0 * damping, 1e-2 * min(decrement / b.scale, 1.0), b.mu)
         elif length >= 1.0:
@@ -189,14 +189,18 @@ def _magnitude(path: Path, least: float) -> float:
 def _rescaled(problem: Problem, times: Array, path: Path, duals: Duals, b: Barrier, least: float) -> Barrier:
     """Measure each constraint against its violation while that is large, and the barrier against the objective.
 
-    The scale does not follow an objective that falls only because the constraints are not yet being met.
+    The scale does not follow an objective that is small only because the constraints are not yet being met.
     """
+    worst = 0.0
     copy(problem.least_sizes, problem.sizes)
     for e in range(1, len(path.ends)):
         c = end_constraint(problem, e)
-        problem.sizes[c] = max(problem.sizes[c], abs(path.ends[e]) if problem.equality[c] else path.ends[e])
+        miss = violated(problem, c, path.ends[e])
+        problem.sizes[c], worst = max(problem.sizes[c], miss), max(worst, miss / problem.least_sizes[c])
     for k in range(len(path.controls)):
         for i in range(len(problem.mixed) if times[k + 1] - times[k] > SLIVER * times[-1] else 0):
-            c, excess = len(problem.limits) + i, path.excess[k, 3, i]
-            problem.sizes[c] = max(problem.sizes[c], abs(excess) if problem.equality[c] else excess)
-    return Barrier(b.mu, max(_magnitude(path, least), min(b.scale, pull_of(problem, duals))))
+            c = len(problem.limits) + i
+            miss = violated(problem, c, path.excess[k, 3, i])
+            problem.sizes[c], worst = max(problem.sizes[c], miss), max(worst, miss / problem.least_sizes[c])
+    kept = b.scale if worst > b.mu else min(b.scale, pull_of(problem, duals))
+    return Barrier(b.mu, max(_magnitude(path, least), kept))

@@ -39,7 +39,7 @@ class Checked:
         return np.maximum(self.excess, 0.0) / problem.least_sizes
 
 
-def _points(task: Task, problem: Problem, course: Course, path: Path) -> tuple[Array, Array, Array, Array]:
+def points_of(task: Task, problem: Problem, course: Course, path: Path) -> tuple[Array, Array, Array, Array]:
     """The arguments with which a kernel, called from Python, gives its values at every point of every step."""
     n, m, _ = task.model.sizes
     times = course.times[1:, None] - (1 - POINTS) * course.lengths[:, None]
@@ -48,13 +48,14 @@ def _points(task: Task, problem: Problem, course: Course, path: Path) -> tuple[A
     return times, states, np.where(POINTS == 0, left, right - (1 - POINTS) * (right - left)), problem.stepper.parameters
 
 
-def _excesses(task: Task, problem: Problem, course: Course, path: Path, points: tuple[Array, ...]) -> list[Array]:
+def excesses_of(task: Task, problem: Problem, course: Course, path: Path, points: tuple[Array, ...]) -> list[Array]:
     """By constraint; that of a path constraint at every point."""
     kernels, n = task.kernels, len(task.model.states)
     excesses = list(path.nodes[-1, n + 1 :] - problem.limits)
     if len(problem.mixed):
         values = kernels["path_constraints"](*points)[len(problem.limits) :]
-        excesses += [np.broadcast_to(excess, points[0].shape)[~course.slivers] for excess in values]
+        for excess, mixed in zip(values, problem.mixed, strict=True):  # a control means nothing within a sliver
+            excesses.append(np.broadcast_to(excess, points[0].shape)[~course.slivers if mixed else ...])
     if "final_constraints" in kernels:
         excesses += kernels["final_constraints"](course.times[-1], path.nodes[-1, :n], points[-1])
     return excesses
@@ -63,43 +64,19 @@ def _excesses(task: Task, problem: Problem, course: Course, path: Path, points: 
 @np.errstate(all="ignore")
 def measure(task: Task, problem: Problem, course: Course, path: Path) -> Checked:
     """The cost as posed, and the constraints, along a path."""
-    kernels, points = task.kernels, _points(task, problem, course, path)
+    kernels, points = task.kernels, points_of(task, problem, course, path)
     costs = np.broadcast_to(kernels["running_cost"](*points), points[0].shape)
     terminal = kernels["terminal_cost"](course.times[-1], path.stages[-1, 2], points[-1])
     objective = course.lengths @ (costs[:, 1:] @ radau.B) + terminal
-    excesses = zip(_excesses(task, problem, course, path, points), problem.equality, strict=True)
+    excesses = zip(excesses_of(task, problem, course, path, points), problem.equality, strict=True)
     worst = [np.max(np.abs(excess) if equality else excess) for excess, equality in excesses]
     return Checked(course, path.nodes, task.model.sense * float(objective), np.array(worst))
-
-
-@np.errstate(all="ignore")
-def constraint_sizes(task: Task, problem: Problem, course: Course, path: Path) -> Array:
-    """How large each constraint's expression gets along a path, or 1 where it stays at 0.
-
-    A limit that moves with time may be far off for most of it. Only what the states and controls add counts there.
-    """
-    times, states, controls, parameters = _points(task, problem, course, path)
-    n, totals = len(states), len(problem.limits)
-    values = list(path.nodes.T[n + 1 :])
-
-    def along(point: Array) -> Array:
-        excesses = task.kernels["path_constraints"](times, point[:n], point[n:], parameters)[totals:]
-        return np.array(np.broadcast_arrays(times, *excesses)[1:])
-
-    if len(problem.mixed):
-        point = np.concatenate([states, controls])
-        excess, nudges = along(point), 1 - 1e-6 * np.eye(len(point))[:, :, None, None]
-        terms = 1e6 * sum(np.abs(along(nudge * point) - excess) for nudge in nudges)
-        values += list(np.fmax(excess, np.fmin(np.abs(excess), terms)))
-    if "final_constraints" in task.kernels:
-        values += task.kernels["final_constraints"](times, states, parameters)
-    return np.array([np.nanmax(np.abs(value)) or 1.0 for value in values])
 
 
 def check(task: Task, problem: Problem, course: Course, typical: Array, tol: float) -> Checked:
     """Measure a course on a mesh at least twice as fine, with any jumps in the equations as good as sharp."""
     if task.model.smoothed:
-        parameters = np.append(problem.stepper.parameters[:-1], max(1e-2 * tol, 1e-10))
+        parameters = np.append(problem.stepper.parameters[:-1], max(1e-3 * tol, 1e-10))
         problem = problem._replace(stepper=problem.stepper._replace(parameters=parameters))
     pieces = np.maximum(2, np.ceil(course.lengths * 100 / course.times[-1]).astype(int))
     return measure(task, problem, *integrate(task, problem, course.split(pieces), typical, max(tol, 1e-11)))
@@ -128,7 +105,7 @@ def optimum(
         price = 0.0 if slack else float(prices[c])
         report = ConstraintReport(constraint.label, constraint.kind, price, value, float(violation))
         if constraint.kind == "path":
-            report.active = _binding(solution, c - totals, problem.least_sizes[c])
+            report.active = _binding(solution, c - totals, problem.least_sizes[c], constraint.mixed)
         result.constraints.append(report)
     return result
 
@@ -147,8 +124,10 @@ def _adjoints(solution: Solution, times: Array) -> Array:
     return adjoints
 
 
-def _binding(solution: Solution, c: int, size: float) -> list[tuple[float, float]]:
-    mesh = solution.course.times
-    binds = np.concatenate([[False], solution.path.excess[:, :, c].max(axis=1) > -1e-5 * size, [False]])
-    edges = mesh[np.flatnonzero(np.diff(binds))].tolist()
-    return list(zip(edges[::2], edges[1::2], strict=True))
+def _binding(solution: Solution, c: int, size: float, mixed: bool) -> list[tuple[float, float]]:
+    """The runs of steps in which a path constraint is touched. One on the states ends at its first and last touches."""
+    course, touches = solution.course, solution.path.excess[:, :, c] > -1e-5 * size
+    edges = np.flatnonzero(np.diff(np.concatenate([[False], touches.any(axis=1), [False]])))
+    times = course.times[:-1, None] + POINTS * course.lengths[:, None]
+    touched = (times[first:last][touches[first:last] | mixed] for first, last in edges.reshape(-1, 2))
+    return [(float(run[0]), float(run[-1])) for run in touched]

@@ -2,11 +2,10 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from hcvgen.errors import SolverError
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton import arcs, iteration, outcome
 from hcvgen.runtime.newton.assessment import Assessment, assess
@@ -15,10 +14,11 @@ from hcvgen.runtime.newton.course import Course
 from hcvgen.runtime.newton.duals import first_duals
 from hcvgen.runtime.newton.feasibility import Feasibility
 from hcvgen.runtime.newton.finishing import cleanest
-from hcvgen.runtime.newton.layout import Path, Problem
+from hcvgen.runtime.newton.layout import Problem
 from hcvgen.runtime.newton.mesh import MOST_STEPS, inside, integrate, own_copy, typical_states
 from hcvgen.runtime.newton.outcome import Checked, Solution
 from hcvgen.runtime.newton.schedule import SMALLEST_MU, Pursuit, Schedule
+from hcvgen.runtime.newton.sizes import Sizes
 from hcvgen.runtime.results import Evidence, Optimum
 from hcvgen.runtime.task import Task, history_columns
 
@@ -49,26 +49,33 @@ class Descent:
         self.history, self.iterations, self.setbacks = np.empty((most_iterations, 3)), 0, 0
         # An error in the states may cost the objective nothing and still carry them past a limit.
         self.rtol = min(0.2 * tol, _LOOSE) if task.model.count("path", "final") else _LOOSE
+        self.floor = 1.0  # lowered if a limit binds where a state is far below its typical size
         self.scanned = np.array([shape in ("concave", "indefinite") for shape in task.shapes()])
-        self.typical, self.sharp_objective = typical_states(task), math.inf
-        self.scales: list[float] = []  # the size of the objective: at the start, then after each round
+        self.typical, self.sizes = typical_states(task), Sizes(task, self.problem)
+        self.sharp_objective = math.inf  # what the controls from the last, wider, band of smoothing really cost
         if task.model.smoothed:
             self.problem.stepper.parameters[-1] = _FIRST_SMOOTHING
 
     def rounds(self, course: Course) -> Iterator[Probe | Optimum]:
         """Where the descent stands after each round, and at last its result."""
-        solution, schedule, feasibility = None, self.schedule, Feasibility(self.task, self.problem, self.tol)
+        solution, schedule, sizes = None, self.schedule, self.sizes
+        feasibility = Feasibility(self.task, self.problem, self.tol)
+        results: list[Optimum] = []
         while True:
             solution, status = self._solve(course, solution)
             course, objective, solved = solution.course, solution.path.ends[0], status == iteration.SOLVED
-            spent = self.iterations == len(self.history) or len(self.scales) > _ROUNDS or status == iteration.BROKEN
+            spent = self.iterations == len(self.history) or len(sizes.objective) > _ROUNDS or status == iteration.BROKEN
             if status == iteration.COARSE and not spent and len(course.controls) < MOST_STEPS / 2:
                 yield Probe(course, objective, math.inf, self.iterations)
                 course = course.split(_whole(self.pursuit.ahead_of(solution.local.growth, course.lengths)))
                 continue
-            scale, records = self._scale(), (self.problem, solution.path, solution.duals, solution.local)
+            if not spent and (fall := sizes.shrink(solution)) > 10:  # the penalty was far too soft: begin again
+                schedule.mu, schedule.target = max(schedule.mu, min(1e-4 * fall**0.5, 1e-2)), 1e-4
+                solution = replace(solution, unit=max(solution.unit, sizes.first_unit))
+                continue
+            scale, records = sizes.scale(self.tol), (self.problem, solution.path, solution.duals, solution.local)
             found = assess(records, course.times, self.scanned, scale, schedule.mu * solution.unit)
-            if feasibility.out_of_reach(found, schedule.mu, solution.unit, self.scales[-1]):
+            if feasibility.out_of_reach(found, schedule.mu, solution.unit, sizes.objective[-1]):
                 yield self._infeasible(solution, found)
                 return
             doubt = (found.error + found.violation if solved else math.inf) * scale
@@ -83,11 +90,11 @@ class Descent:
             pieces, pinned = self._pieces(course, found, solved, travelling)
             spent = spent or pieces.sum() > MOST_STEPS or self.setbacks > 3
             if spent or (done and pinned and found.within(schedule.aim)):
-                result = self._result(solution, found)
+                results.append(result := self._result(solution, found))
                 if result.converged or spent:
-                    yield result
+                    yield result if result.converged else min(reversed(results), key=_doubt)
                     return
-                self._tighten(result.evidence.constraint_violation > 0.1 * self.tol)
+                self._tighten(result)
             elif done and found.breach > 0.5 * schedule.aim and schedule.mu > SMALLEST_MU:
                 schedule.go_lower()
                 pieces[:] = 1
@@ -100,41 +107,25 @@ class Descent:
     def _solve(self, course: Course, earlier: Solution | None) -> tuple[Solution, int]:
         problem, schedule = self.problem, self.schedule
         rtol = self.rtol if schedule.target < 1e-5 and earlier else _LOOSE
-        course, path = integrate(self.task, problem, course, self.typical, max(rtol, 1e-12))
+        course, path = integrate(self.task, problem, course, self.floor * self.typical, max(rtol, 1e-12))
         if earlier:
             unit, coarser, duals = earlier.unit, earlier.course.times, earlier.duals
         else:
-            unit, coarser = self._take_sizes(course, path), np.array([0.0, self.task.horizon])
+            self.sizes.begin(course, path)
+            unit, coarser = self.sizes.first_unit, np.array([0.0, self.task.horizon])
             duals = first_duals(problem, schedule.mu * unit)
         iterations = _ITERATIONS_A_ROUND if earlier or len(course.controls) < 500 else 5  # a first look should be cheap
-        history, least = self.history[self.iterations :][:iterations], 1e-14 * self.scales[0]
+        history, least = self.history[self.iterations :][:iterations], 1e-14 * self.sizes.objective[0]
         duals, local, (status, count, (schedule.mu, unit), scale) = iteration.iterate(
             (problem, path, duals), course.times, coarser, Barrier(schedule.mu, unit), schedule.target, least, history
         )
-        self.scales.append(scale)
+        self.sizes.objective.append(scale)
         self.iterations += count
         self.typical = np.maximum(np.abs(path.nodes[:, : len(self.typical)]).max(axis=0), 1e-6 * self.typical)
         for i, (lower, upper) in enumerate(zip(*problem.bounds.tolist(), strict=True)):
             if upper - lower == math.inf:  # its range is as large as it gets
                 problem.spans[i] = max(np.abs(path.controls[:, i :: len(problem.spans)]).max(), 1e-3 * problem.spans[i])
         return Solution(Course(course.times, path.controls), path, duals, local, unit), status
-
-    def _take_sizes(self, course: Course, path: Path) -> float:
-        """Note the objective's size and return it, and set that of each constraint whose limit does not give one."""
-        first, sizes = outcome.measure(self.task, self.problem, course, path), self.problem.least_sizes
-        if not math.isfinite(first.objective + first.excess.sum()):
-            raise SolverError("the objective or a constraint is not finite", "Look for a division by zero or a root.")
-        gross = np.abs(np.diff(path.nodes[:, len(self.typical)])).sum()
-        self.scales.append(max(abs(first.objective), float(gross)) or 1.0)
-        if not sizes.all():
-            sizes[:] = np.where(sizes > 0, sizes, outcome.constraint_sizes(self.task, self.problem, course, path))
-        return self.scales[0]
-
-    def _scale(self) -> float:
-        """The size of the objective. One that keeps falling towards 0 has none, and rounding sets the limit."""
-        first, before, now = self.scales[0], *self.scales[-2:]
-        vanishing = now < min(1e-9 * first, 0.5 * before) or now < 2e-14 * first
-        return max(now, 1e-12 * first / self.tol) if vanishing else now
 
     def _pieces(self, course: Course, found: Assessment, solved: bool, travelling: bool) -> tuple[np.ndarray, bool]:
         """Into how many to cut each step, and whether the junctions are pinned down.
@@ -144,7 +135,7 @@ class Descent:
         schedule, lengths, pinned = self.schedule, course.lengths, True
         wanted = found.pieces(max(schedule.aim, schedule.mu), solved)
         pieces = _whole(np.maximum(wanted, lengths / self.pursuit.longest) if travelling else wanted)
-        if solved and schedule.mu < 1e-5 and len(self.scales) < 12:
+        if solved and schedule.mu < 1e-5 and len(self.sizes.objective) < 12:
             short, most = 4e-4 * (self.tol / 1e-6) ** 0.25 * course.times[-1], 24 if found.within(schedule.aim) else 4
             for k in arcs.junction_steps(self.problem, course):
                 if lengths[k] > 2 * short:
@@ -159,17 +150,17 @@ class Descent:
         levels = np.tile(np.where(gains[:, None] > 0.5 * gains.max(), found.better, np.nan), 2)
         return Course(course.times, np.where(np.isnan(levels), course.controls, inside(self.problem, levels, 1e-4)))
 
-    def _tighten(self, violated: bool) -> None:
+    def _tighten(self, result: Optimum) -> None:
         """Respond to a failed final check: with the next stage of smoothing, better states, or a stricter aim."""
         parameters, schedule = self.problem.stepper.parameters, self.schedule
         self.pursuit.forget()
-        if self.task.model.smoothed and parameters[-1] > self.tol:
+        if self.task.model.smoothed and parameters[-1] > 0.04 * self.tol:
             parameters[-1] *= 0.2
-            schedule.mu = max(schedule.mu, 1e-6)
-        elif violated and self.rtol > 3e-3 * self.tol:
-            self.rtol = 0.1 * min(self.rtol, self.tol)
+            schedule.mu, self.sharp_objective = max(schedule.mu, 1e-6), self.task.model.sense * result.objective
+        elif result.evidence.constraint_violation > 0.1 * self.tol and self.rtol > 3e-3 * self.tol:
+            self.rtol, self.floor = 0.1 * min(self.rtol, self.tol), 1e-2 * self.floor
         else:
-            schedule.aim, self.sharp_objective, self.setbacks = 0.2 * schedule.aim, math.inf, self.setbacks + 1
+            schedule.aim, self.setbacks = 0.2 * schedule.aim, self.setbacks + 1
 
     def _evidence(self, solution: Solution, found: Assessment, checked: Checked, miss: float) -> Evidence:
         return Evidence(
@@ -185,10 +176,12 @@ class Descent:
         )
 
     def _result(self, solution: Solution, found: Assessment) -> Optimum:
-        checked, miss = cleanest(self.task, self.problem, solution, found, self.typical, self.tol, self._scale())
+        scale = self.sizes.scale(self.tol)
+        checked, miss = cleanest(self.task, self.problem, solution, found, self.floor * self.typical, self.tol, scale)
         if self.task.model.smoothed:  # the controls settle long before the smoothed objective meets the sharp one
-            change, self.sharp_objective = abs(checked.objective - self.sharp_objective), checked.objective
-            miss = min(miss, 0.5 * change / self._scale())
+            settling = 0.5 * abs(checked.objective - self.sharp_objective) / scale
+            prices = np.abs(outcome.multipliers(self.problem, solution.duals)) @ self.problem.least_sizes
+            miss = settling if prices > self.tol * scale else min(miss, settling)  # a band can leave a limit unused
         evidence = self._evidence(solution, found, checked, miss)
         shortfalls = evidence.shortfalls()
         message = f"Not converged: {'; '.join(shortfalls)}." if shortfalls else ""
@@ -206,6 +199,13 @@ class Descent:
         )
         evidence = self._evidence(solution, found, checked, 0.0)
         return outcome.optimum(self.task, self.problem, solution, checked, "infeasible", message, evidence)
+
+
+def _doubt(result: Optimum) -> float:
+    """Trying for more accuracy than can be had may end further off than an earlier round was."""
+    evidence = result.evidence
+    doubt = (evidence.residual or 0.0) + (evidence.discretisation_error or 0.0) + evidence.constraint_violation
+    return doubt if doubt < math.inf else math.inf
 
 
 def _whole(pieces: Array) -> np.ndarray:
