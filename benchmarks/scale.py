@@ -1,8 +1,8 @@
 """How time and memory grow with the states and the steps: python -m benchmarks.scale
 
 The model is examples/_structured_hcv.py. The size of its equations is their count of operations. Each size is run in
-two processes of its own, after a warm-up on another model: one for CPU time, and one for the peak memory that Python,
-numpy and numba allocate. LLVM's memory escapes that, so for compiling the rise in resident memory is added.
+processes of its own, after a warm-up on another model: three for the least CPU time, and one for the peak memory that
+Python, numpy and numba allocate. LLVM's memory escapes that, so compiling adds the rise in resident memory.
 """
 
 import json
@@ -71,8 +71,10 @@ def stages(states: int, memory: bool) -> dict[str, float]:
 
 def growth(cache: Path) -> None:
     for memory, unit, scale in ((0, "ms", 1e3), (1, "MB", 1e-6)):
-        runs = {n: never_seen("-m", "benchmarks.scale", n, memory, cache=cache) for n in GROUPS}
-        found = {n: json.loads(run.output) for n, run in runs.items()}
+        found: dict[int, dict[str, float]] = {n: {} for n in GROUPS}
+        for n in [*GROUPS] * (1 if memory else 3):  # in turns, since the machine's speed drifts
+            for stage, cost in json.loads(never_seen("-m", "benchmarks.scale", n, memory, cache=cache).output).items():
+                found[n][stage] = min(found[n].get(stage, cost), cost)
         print(f"\n{unit:24}{''.join(f'{n:>4} states' for n in sorted(GROUPS))}   growth/size: 5 to 50, 20 to 200")
         for stage in found[5]:
             plain = stage in ("size", "R0")
