@@ -266,6 +266,14 @@ def test_a_limit_of_zero_is_measured_where_it_binds(kind):
     assert hcvgen.build(model).optimize({"most": 0.05}, tol=1e-4).status == "infeasible"
 
 
+@pytest.mark.parametrize(("fee", "switches"), [(0, []), (0.02, [0.98])])
+def test_a_control_that_reaches_zero_only_at_the_horizon_does_not_switch(fee, switches):
+    model, x, u = gallery.integrator("fading")
+    model.minimize(u**2 + model.parameter("fee", 0.1) * u - x)  # u = max(0, 1 - t - fee) / 2
+    result = solve(model, method="newton", parameters={"fee": fee})
+    assert result.switches["u"] == pytest.approx(switches, abs=3e-3)
+
+
 def test_a_slack_limit_has_no_price():
     (report,) = solve(gallery.budget(), parameters={"stock": 1000}).constraints
     assert (report.multiplier, report.violation) == (0, 0)

@@ -141,8 +141,8 @@ class Optimum(Trajectory):
     """Controls are linear between the times `t`; a jump is two times a sliver apart.
 
     `status` is converged, not converged or infeasible, and `message` explains it. From the Newton sweep, `switches`
-    has the times at which each control reaches or leaves a bound. `local_optima` has the distinct objectives that were
-    reached from different starts, best first.
+    has the times at which each control reaches or leaves a bound, to a thousandth of its range. `local_optima` has the
+    distinct objectives that were reached from different starts, best first.
     """
 
     objective: float

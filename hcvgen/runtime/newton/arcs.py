@@ -23,11 +23,27 @@ def arcs(problem: Problem, course: Course) -> list[list[Arc]]:
     kinds = UPPER * (np.minimum(left, right) > problem.bounds[1] - margins)
     kinds += LOWER * (np.maximum(left, right) < problem.bounds[0] + margins)
     found = []
-    for column in kinds.T:
+    for i, column in enumerate(kinds.T):
         changes = (column[1:] != column[:-1]).nonzero()[0] + 1
         edges = [0, *whole[changes].tolist(), len(course.controls)]
-        found.append(list(zip([int(column[0]), *column[changes].tolist()], edges, edges[1:], strict=False)))
+        runs = list(zip([int(column[0]), *column[changes].tolist()], edges, edges[1:], strict=False))
+        if len(runs) > 1 and runs[-2][0] == INSIDE and _only_nearing(problem, course, i, runs[-1]):
+            runs[-2:] = [(INSIDE, runs[-2][1], runs[-1][2])]
+        found.append(runs)
     return found
+
+
+def _only_nearing(problem: Problem, course: Course, i: int, last: Arc) -> bool:
+    """Whether a control is still on its way to the bound halfway through a short last arc.
+
+    One with a quadratic cost falls to 0 just at the horizon, where the adjoints vanish, and that is no switch.
+    """
+    kind, start, horizon = last[0], course.times[last[1]], course.times[-1]
+    if horizon - start > 0.05 * horizon:
+        return False
+    bound, ends = problem.bounds[int(kind == UPPER), i], course.controls[last[1] :, i :: len(problem.spans)]
+    halfway = np.interp(0.5 * (start + horizon), course.times[last[1] :], [*ends[:, 0], ends[-1, 1]])
+    return bool(abs(halfway - bound) > max(0.2 * abs(ends[0, 0] - bound), 1e-5 * problem.spans[i]))
 
 
 def junction_steps(problem: Problem, course: Course) -> list[int]:
