@@ -15,7 +15,7 @@ from hcvgen.derive.switching import running_expressions
 from hcvgen.spec.symbols import t
 from hcvgen.spec.system import Constraint, Definition, Parameter, System
 
-_MOMENT = sp.Rational(1, 10**8)
+_MOMENT = sp.Rational(1, 10**8)  # how long an instant lasts, as a share of its time
 
 
 class Blend(sp.Function):
@@ -63,7 +63,8 @@ def staircase(system: System) -> str:
 
 def smoothed(system: System) -> Smoothed:
     """Kinks are left alone in a model without an objective, since they do not trouble a simulation."""
-    system = replace(system, constraints=tuple(_lasting(system, c) for c in system.constraints))
+    if (lasting := tuple(_lasting(system, c) for c in system.constraints)) != system.constraints:
+        system = replace(system, constraints=lasting)  # a copy works out again what each definition depends on
     smoother = _Smoother(system)
     for definition in system.definitions:
         expr = smoother.rewrite(definition.expr)

@@ -1,4 +1,4 @@
-"""What the solvers need that is written in LLVM: calls by address, and Ctrl-C."""
+"""What the solvers need that is written in LLVM: calls by address, Ctrl-C, and filling a vector."""
 
 from typing import Any
 
@@ -6,6 +6,13 @@ from llvmlite import ir
 from numba import types
 from numba.core import cgutils
 from numba.extending import intrinsic
+
+
+def splat(builder: Any, value: ir.Value, count: int) -> ir.Value:
+    """A vector that holds the value `count` times."""
+    blank, first = ir.VectorType(value.type, count)(ir.Undefined), ir.IntType(32)(0)
+    filled = builder.insert_element(blank, value, first)
+    return builder.shuffle_vector(filled, blank, ir.VectorType(first.type, count)(None))
 
 
 @intrinsic

@@ -134,20 +134,10 @@ def solve_stages(
 
 
 @compiled
-def solve_anyhow(
-    s: Stepper,
-    t: float,
-    end: float,
-    x: Array,
-    stages: Array,
-    lu: Array,
-    pivots: np.ndarray,
-    factored: bool,
-    precision: float,
+def solve_afresh(
+    s: Stepper, t: float, end: float, x: Array, stages: Array, lu: Array, pivots: np.ndarray, precision: float
 ) -> bool:
-    """`solve_stages` from the guess, and if that fails from the states at the start."""
-    if solve_stages(s, t, end, x, stages, lu, pivots, factored, precision):
-        return True
+    """`solve_stages` with no guess but the states at the start."""
     for j in range(3):
         copy(x, stages[j])
     return solve_stages(s, t, end, x, stages, lu, pivots, False, precision)
@@ -177,7 +167,8 @@ def half_step(
     part(ends, 0.5 * half, 0.5 * half + 0.5, w.ends)
     stage_controls(s, w.ends)
     first, last = (0.5 * (t + end), end) if half else (t, 0.5 * (t + end))
-    solved = solve_anyhow(s, first, last, w.x, w.stages, w.lu, w.pivots, half == 1, precision)
+    solved = solve_stages(s, first, last, w.x, w.stages, w.lu, w.pivots, half == 1, precision)
+    solved = solved or solve_afresh(s, first, last, w.x, w.stages, w.lu, w.pivots, precision)
     arrive(s, last - first, w.x, w.stages, w.x)
     return solved
 
@@ -247,9 +238,7 @@ def march(
                 return TOO_LONG, kept, culprit
             part(controls[k], (t - left) / length, (end - left) / length, ends)
             stage_controls(s, ends)
-            for j in range(3):
-                copy(x, stages[j])
-            solved = solve_stages(s, t, end, x, stages, w.lu, w.pivots, False, precision)
+            solved = solve_afresh(s, t, end, x, stages, w.lu, w.pivots, precision)
             arrive(s, end - t, x, stages, whole)
             rise = growth(s, end - t, stages, w.lu, w.pivots) if t > 0.0 or end > 1e-4 * span else 0.0
             for half in range(2):

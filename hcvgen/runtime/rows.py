@@ -14,6 +14,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from hcvgen.runtime.breakpoints import Array
+from hcvgen.runtime.intrinsics import splat
 from hcvgen.runtime.machine_code import FAST, allocating
 
 BLOCK = 8
@@ -29,21 +30,14 @@ def padded(count: int, rows: int, columns: int) -> Array:
     return store[skip : skip + count * rows * columns].reshape((count, rows, columns))
 
 
-def _repeated(builder: Any, value: Any) -> Any:
-    blank, index = ir.VectorType(value.type, BLOCK)(ir.Undefined), ir.IntType(32)
-    return builder.shuffle_vector(
-        builder.insert_element(blank, value, index(0)), blank, ir.VectorType(index, BLOCK)(None)
-    )
-
-
 def _block(builder: Any, data: Any, offset: Any) -> Any:
     return builder.bitcast(builder.gep(data, [offset], inbounds=True), _NUMBERS.as_pointer())
 
 
 def _mixed(builder: Any, keep: Any, old: Any, factor: Any, new: Any) -> Any:
     """keep * old + factor * new. With a `keep` of 0, even a NaN in `old` is dropped."""
-    part = builder.fmul(_repeated(builder, factor), new, flags=FAST)
-    whole = builder.fadd(builder.fmul(_repeated(builder, keep), old, flags=FAST), part, flags=FAST)
+    part = builder.fmul(splat(builder, factor, BLOCK), new, flags=FAST)
+    whole = builder.fadd(builder.fmul(splat(builder, keep, BLOCK), old, flags=FAST), part, flags=FAST)
     return builder.select(builder.fcmp_ordered("==", keep, keep.type(0.0)), part, whole)
 
 
@@ -67,7 +61,7 @@ def mix(_typing: Any, target: Any, _keep: Any, _factor: Any, source: Any, _first
         with _over_blocks(builder, first, out) as (offset, _):
             old, new = (builder.load(_block(builder, each.data, offset), align=8) for each in (out, row))
             result = _mixed(builder, keep, old, factor, new)
-            changed = builder.icmp_signed(">=", places, _repeated(builder, builder.sub(first, offset)))
+            changed = builder.icmp_signed(">=", places, splat(builder, builder.sub(first, offset), BLOCK))
             builder.store(builder.select(changed, result, old), _block(builder, out.data, offset), align=8)
 
     if target.layout == source.layout == "C":
@@ -90,7 +84,9 @@ def combine(
         with _over_blocks(builder, first.type(0), out) as (offset, _):
             builder.store(_NUMBERS(None), total)
             with cgutils.for_range_slice(builder, first, last, first.type(1)) as (j, _):
-                weight = _repeated(builder, builder.load(cgutils.get_item_pointer(context, builder, weights, by, [j])))
+                weight = splat(
+                    builder, builder.load(cgutils.get_item_pointer(context, builder, weights, by, [j])), BLOCK
+                )
                 row = builder.load(_block(builder, table.data, builder.add(builder.mul(j, width), offset)), align=8)
                 builder.store(
                     builder.fadd(builder.load(total), builder.fmul(weight, row, flags=FAST), flags=FAST), total

@@ -13,6 +13,7 @@ from numba.core.codegen import get_host_cpu_features
 from numba.core.typeconv import Conversion
 from numba.extending import intrinsic, lower_cast, models, register_model
 
+from hcvgen.runtime.intrinsics import splat
 from hcvgen.runtime.kernels import primitive
 
 _FEATURES = get_host_cpu_features() if config.CPU_FEATURES is None else config.CPU_FEATURES
@@ -47,9 +48,7 @@ class _Model(models.PrimitiveModel):
 @lower_cast(types.Boolean, _Wide)
 @lower_cast(types.Number, _Wide)
 def _repeat(context: Any, builder: Any, source: Any, target: _Wide, value: Any) -> Any:
-    blank, first = context.get_value_type(target)(ir.Undefined), ir.IntType(32)(0)
-    one = builder.insert_element(blank, context.cast(builder, value, source, target.scalar), first)
-    return builder.shuffle_vector(one, blank, ir.VectorType(first.type, WIDTH)(None))
+    return splat(builder, context.cast(builder, value, source, target.scalar), WIDTH)
 
 
 @intrinsic

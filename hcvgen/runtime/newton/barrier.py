@@ -72,6 +72,12 @@ def violated(problem: Problem, c: int, excess: float) -> float:
 
 
 @compiled
+def bound_weight(b: Barrier, times: Array, k: int) -> float:
+    """What mu is multiplied by in the barrier on the controls at each end of step k."""
+    return b.scale * 0.5 * (times[k + 1] - times[k]) / times[-1]
+
+
+@compiled
 def room(problem: Problem, i: int, side: int, value: float) -> float:
     """The distance of entry i of v from its lower (0) or upper (1) bound; infinite where no barrier is needed."""
     i = i if i < len(problem.spans) else i - len(problem.spans)
@@ -94,7 +100,7 @@ def merit(problem: Problem, b: Barrier, times: Array, path: Path, duals: Duals) 
                         lone = problem.bounds[1, i] - problem.bounds[0, i] == math.inf
                         product *= distance / (problem.spans[i] + lone * distance)
             logs += math.log(product)
-        total -= b.mu * b.scale * 0.5 * (times[k + 1] - times[k]) / times[-1] * logs
+        total -= b.mu * bound_weight(b, times, k) * logs
         for j in range(4):
             for c in range(len(problem.mixed)):
                 total += path_term(problem, b, times, path, duals, k, j, c)[0]

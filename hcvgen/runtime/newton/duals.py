@@ -6,7 +6,7 @@ import numpy as np
 
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.machine_code import allocating, compiled
-from hcvgen.runtime.newton.barrier import Barrier, end_constraint, end_term, path_term, path_weights, room
+from hcvgen.runtime.newton.barrier import Barrier, bound_weight, end_constraint, end_term, path_term, path_weights, room
 from hcvgen.runtime.newton.layout import SHARES, Duals, Local, Path, Problem
 from hcvgen.runtime.newton.rollout import REACH
 
@@ -25,12 +25,10 @@ def centred_duals(problem: Problem, b: Barrier, times: Array, path: Path, coarse
     steps, controls, paths = len(path.controls), path.controls.shape[1], len(problem.mixed)
     duals, parent = Duals(np.zeros((steps, controls, 2)), np.zeros((steps, 4, paths)), earlier.ends.copy()), 0
     for k in range(steps):
-        h = times[k + 1] - times[k]
+        h, mu = times[k + 1] - times[k], b.mu * bound_weight(b, times, k)
         for i in range(controls):
             for side in range(2):
-                duals.bounds[k, i, side] = (
-                    0.5 * b.mu * b.scale * h / times[-1] / room(problem, i, side, path.controls[k, i])
-                )
+                duals.bounds[k, i, side] = mu / room(problem, i, side, path.controls[k, i])
         while parent + 2 < len(coarser) and coarser[parent + 1] <= times[k]:
             parent += 1
         for c in range(paths):
@@ -50,7 +48,7 @@ def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: 
     """
     controls, shortfall = path.controls.shape[1], 0.0
     for k in range(len(times) - 1):
-        mu = b.mu * b.scale * 0.5 * (times[k + 1] - times[k]) / times[-1]
+        mu = b.mu * bound_weight(b, times, k)
         for i in range(controls):
             for side in range(2):
                 distance, z = room(problem, i, side, path.controls[k, i]), duals.bounds[k, i, side]
@@ -60,11 +58,9 @@ def update_duals(problem: Problem, b: Barrier, times: Array, path: Path, local: 
         for j in range(4):
             for c in range(len(problem.mixed)):
                 _, slope, curvature = path_term(problem, b, times, path, duals, k, j, c)
-                change, equality = _path_change(local, k, j, c), problem.equality[len(problem.limits) + c]
-                duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope, curvature * change, equality)
-                shortfall += (duals.path[k, j, c] - (slope + curvature * change)) * problem.sizes[
-                    len(problem.limits) + c
-                ]
+                change, index = curvature * _path_change(local, k, j, c), len(problem.limits) + c
+                duals.path[k, j, c] = _stepped(duals.path[k, j, c], slope, change, problem.equality[index])
+                shortfall += (duals.path[k, j, c] - (slope + change)) * problem.sizes[index]
     for e in range(1, len(path.ends)):
         _, slope, curvature = end_term(problem, b, path, duals, e)
         change = 0.0

@@ -3,8 +3,6 @@
 import math
 from collections.abc import Iterator
 
-import numpy as np
-
 from hcvgen.errors import SolverError
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.newton import arcs, outcome
@@ -20,7 +18,7 @@ def cleanest(
     task: Task, problem: Problem, solution: Solution, found: Assessment, typical: Array, tol: float, scale: float
 ) -> tuple[Checked, float]:
     """The first form that holds up on a finer mesh, or else the best; and how far it misses the mesh's answer."""
-    prices = np.abs(outcome.multipliers(problem, solution.duals)) * problem.least_sizes
+    prices = outcome.relative_prices(problem, solution.duals)
     tried, failure = [], SolverError("no form of the controls could be checked")
     for course in _forms(task, problem, solution.course, found.chatter > 0.3 * tol):
         try:

@@ -88,6 +88,11 @@ def multipliers(problem: Problem, duals: Duals) -> Array:
     return np.concatenate([duals.ends[1 : 1 + totals], duals.path.sum(axis=(0, 1)), duals.ends[1 + totals :]])
 
 
+def relative_prices(problem: Problem, duals: Duals) -> Array:
+    """By constraint, what easing it by its own size is worth."""
+    return np.abs(multipliers(problem, duals)) * problem.least_sizes
+
+
 def optimum(
     task: Task, problem: Problem, solution: Solution, checked: Checked, status: str, message: str, evidence: Evidence
 ) -> Optimum:

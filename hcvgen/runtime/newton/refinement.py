@@ -180,7 +180,7 @@ class Descent:
         checked, miss = cleanest(self.task, self.problem, solution, found, self.floor * self.typical, self.tol, scale)
         if self.task.model.smoothed:  # the controls settle long before the smoothed objective meets the sharp one
             settling = 0.5 * abs(checked.objective - self.sharp_objective) / scale
-            prices = np.abs(outcome.multipliers(self.problem, solution.duals)) @ self.problem.least_sizes
+            prices = outcome.relative_prices(self.problem, solution.duals).sum()
             miss = settling if prices > self.tol * scale else min(miss, settling)  # a band can leave a limit unused
         evidence = self._evidence(solution, found, checked, miss)
         shortfalls = evidence.shortfalls()

@@ -4,7 +4,7 @@ import math
 
 from hcvgen.runtime.breakpoints import Array
 from hcvgen.runtime.machine_code import compiled
-from hcvgen.runtime.newton.barrier import Barrier, end_term, path_term, room
+from hcvgen.runtime.newton.barrier import Barrier, bound_weight, end_term, path_term, room
 from hcvgen.runtime.newton.layout import Duals, Local, Path, Problem
 from hcvgen.runtime.newton.rollout import feedback
 from hcvgen.runtime.rows import combine, mix
@@ -48,7 +48,7 @@ def newton_step(
                     mix(q[r], 1.0, curvature * normal[r], normal, 0)
                     mix(q[r], 1.0, slope * normal[r], last, w)
 
-        weight = b.scale * 0.5 * (times[k + 1] - times[k]) / times[-1]
+        weight = bound_weight(b, times, k)
         for i in range(controls):
             control = i if i < m else i - m
             width, span = problem.bounds[1, control] - problem.bounds[0, control], problem.spans[control]

@@ -8,7 +8,7 @@ from hcvgen.runtime.linear import copy
 from hcvgen.runtime.machine_code import compiled
 from hcvgen.runtime.newton.barrier import room
 from hcvgen.runtime.newton.layout import Local, Path, Problem
-from hcvgen.runtime.radau import C, arrive, solve_anyhow, stage_controls
+from hcvgen.runtime.radau import C, arrive, solve_afresh, solve_stages, stage_controls
 
 REACH = 0.99  # how much of the way to its bound a control may go in one iteration
 
@@ -73,7 +73,8 @@ def roll_out(
 
         x, lu, pivots = new.nodes[k], local.lu[k], local.pivots[k]
         stage_controls(s, new.controls[k])
-        if not solve_anyhow(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, length > 0.0, precision):
+        solved = solve_stages(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, length > 0.0, precision)
+        if not (solved or solve_afresh(s, times[k], times[k + 1], x, new.stages[k], lu, pivots, precision)):
             return False
         arrive(s, times[k + 1] - times[k], x, new.stages[k], new.nodes[k + 1])
         if len(problem.mixed):

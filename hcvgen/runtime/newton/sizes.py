@@ -57,16 +57,16 @@ class Sizes:
         if not self.unsized.any():
             return 1.0
         task, problem, totals, paths = self.task, self.problem, len(self.problem.limits), len(self.problem.mixed)
-        points, sizes = points_of(task, problem, solution.course, solution.path), np.zeros(len(self.unsized))
+        sizes = np.zeros(len(self.unsized))
         for i in np.flatnonzero((problem.mixed == 0) & (solution.path.excess[0, 0] != 0)).tolist():
             sizes[totals + i] = np.abs(solution.path.excess[:, :, i]).max()
-        for i, terms in enumerate(
-            task.kernels["constraint_terms"](*points) if "constraint_terms" in task.kernels else ()
-        ):
-            terms = np.broadcast_to(terms, points[0].shape)
-            weights = np.abs(solution.duals.path[:, :, i]) if i < paths else None
-            size = terms[-1, -1] if weights is None else (weights * terms).sum() / weights.sum()
-            sizes[totals + i] = size or sizes[totals + i]
+        if "constraint_terms" in task.kernels:
+            points = points_of(task, problem, solution.course, solution.path)
+            for i, terms in enumerate(task.kernels["constraint_terms"](*points)):
+                terms = np.broadcast_to(terms, points[0].shape)
+                weights = np.abs(solution.duals.path[:, :, i]) if i < paths else None
+                size = terms[-1, -1] if weights is None else (weights * terms).sum() / weights.sum()
+                sizes[totals + i] = size or sizes[totals + i]
         smaller = self.unsized & (sizes > 0) & (sizes < 0.5 * problem.least_sizes)
         fall = (problem.least_sizes / sizes)[smaller].max(initial=1.0)
         problem.least_sizes[smaller] = sizes[smaller]

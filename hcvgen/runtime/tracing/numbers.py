@@ -9,6 +9,7 @@ import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 
+from hcvgen.runtime.intrinsics import splat
 from hcvgen.runtime.kernels import INSTRUCTIONS, erf
 from hcvgen.runtime.machine_code import FAST, IN_ORDER
 
@@ -36,10 +37,7 @@ class Code(ir.IRBuilder):
 
     def repeated(self, value: ir.Value) -> ir.Value:
         """A plain float in every lane."""
-        if self.real == DOUBLE:
-            return value
-        blank, first = self.real(ir.Undefined), ir.IntType(32)(0)
-        return self.shuffle_vector(self.insert_element(blank, value, first), blank, self.shaped(first.type)(None))
+        return value if self.real == DOUBLE else splat(self, value, self.real.count)
 
     def word(self, write: Callable[..., ir.Value], *numbers: Any) -> "Real":
         return Real(self, write(self, *map(self.operand, numbers)))
